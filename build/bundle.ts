@@ -1,0 +1,3 @@
+import { bundleAll } from './bundles.js';
+
+await bundleAll();

@@ -1,0 +1,273 @@
+/** The client's data. All of it is plain and free of secrets, so it may be sent to the window. */
+import type { FinalJobState, JobSpec, StepResult } from '../protocol/jobs.js';
+import type { SystemState } from '../protocol/system-state.js';
+
+export type NotifyPolicy = 'always' | 'failure' | 'never';
+
+export interface Machine {
+  /** Stable across renames. The embedded server's id and name are both `local`. */
+  id: string;
+  name: string;
+  /** `HOST:PORT`; null for `local` and for a machine behind a bridge. */
+  address: string | null;
+  /** The bridge that it is reached through. */
+  bridgeId: string | null;
+  /** The pinned TLS key; null until a person confirms one. */
+  fingerprint: string | null;
+  /** The account, where known. */
+  user: string | null;
+  /** The identity that logs in; null means the default one. */
+  identityId: string | null;
+  /** An identity that an unfinished key rotation has yet to revoke here. */
+  retiringIdentityId: string | null;
+  /** How SSH reaches it, for enrolling. */
+  sshTarget: string | null;
+  tags: string[];
+  /** Null follows the app's preference. */
+  notify: NotifyPolicy | null;
+}
+
+export type ConnectionState =
+  /** Nothing has asked for a connection. */
+  | 'idle'
+  | 'connecting'
+  | 'online'
+  /** Retrying by itself. */
+  | 'offline'
+  /** The key is new or has changed: see `offeredFingerprint`. */
+  | 'needs-trust'
+  /** The stored login was refused, and is not tried again until a person asks. */
+  | 'needs-login'
+  /** The private key cannot be read until the vault is unlocked. */
+  | 'locked';
+
+export interface ConnectionStatus {
+  state: ConnectionState;
+  /** Why it is not online, in a sentence. */
+  reason: string | null;
+  /** When it entered this state. Retries while `offline` change neither. */
+  since: number;
+  offeredFingerprint: string | null;
+  /** The last `rpc/query`: subsystem to `read` or `read/write`. */
+  rights: Record<string, string>;
+}
+
+export interface HealthSample {
+  time: number;
+  cpuPercent: number;
+  memoryPercent: number;
+  /** Of the fullest disk. */
+  diskPercent: number;
+}
+
+export interface MachineHealth {
+  latest: SystemState;
+  /** Oldest first: one every 15 s, at most 60. */
+  history: HealthSample[];
+}
+
+export interface Credentials {
+  user: string;
+  password: string;
+}
+
+export interface NewMachine {
+  name: string;
+  address: string;
+  /** As the person confirmed it; see `probe`. */
+  fingerprint: string;
+  /** Used once, to register the identity. Without them the identity must be registered there already. */
+  credentials?: Credentials;
+  identityId?: string;
+  tags?: string[];
+}
+
+/** A machine as a list or an export describes it: saved without contacting it. */
+export interface MachineEntry {
+  name: string;
+  address: string;
+  tags: string[];
+  user?: string;
+  fingerprint?: string;
+  sshTarget?: string;
+}
+
+export type MachineChanges = Partial<Pick<Machine, 'name' | 'tags' | 'notify' | 'identityId' | 'sshTarget' | 'user'>> & {
+  address?: string;
+};
+
+export interface Identity {
+  id: string;
+  name: string;
+  fingerprint: string;
+  bits: number;
+  publicKeyPem: string;
+  certificatePem: string;
+  createdAt: number;
+  isDefault: boolean;
+}
+
+export interface RegisteredKey {
+  user: string;
+  /** As the server lists it, which is what revoking needs. */
+  wireKey: string;
+  /** Null if the server lists something that is not a key. */
+  fingerprint: string | null;
+  details: string;
+  /** Our identity with this key, if any. */
+  identityId: string | null;
+  /** This profile logs in to the machine with it. */
+  inUse: boolean;
+}
+
+export interface RotationOutcome {
+  machineId: string;
+  machineName: string;
+  /** `unchanged`: the old key still logs in. `old-key-remains`: the new one does, but the old is not revoked. */
+  state: 'rotated' | 'unchanged' | 'old-key-remains';
+  reason: string | null;
+}
+
+export type VaultState =
+  /** Nothing has needed a private key yet. */
+  | 'unopened'
+  | 'open'
+  /** The keychain gave no secret. Offer to retry. */
+  | 'keychain-locked'
+  | 'needs-passphrase'
+  /** There is no keychain and no key yet: a passphrase must be chosen. */
+  | 'needs-new-passphrase';
+
+export interface RunRequest extends JobSpec {
+  machineIds: string[];
+  /** How many machines at a time; all at once by default. */
+  batch?: number;
+  /** Once this many have not succeeded, machines not yet started are skipped. */
+  maxFailures?: number;
+  /** The saved command's name, if it came from one. */
+  title?: string;
+}
+
+export type FinalResultState =
+  | FinalJobState
+  /** The job never reached the machine, and never will. */
+  | 'unreachable'
+  | 'skipped'
+  /** It may have run, but the server cannot say how it ended. */
+  | 'unknown';
+
+export type ResultState =
+  /** For its turn in a rolling run. */
+  | 'waiting'
+  | 'connecting'
+  /** Sent, and not yet acknowledged. */
+  | 'sent'
+  /** In the server's queue. */
+  | 'pending'
+  | 'running'
+  | FinalResultState;
+
+/** One machine's part in a run. A final state means that all its output is here. */
+export interface RunResult {
+  /** Its place in the run, from 0. */
+  position: number;
+  machineId: string;
+  machineName: string;
+  state: ResultState;
+  exitCode: number | null;
+  reason: string | null;
+  /** By the machine's clock. */
+  startedAt: number | null;
+  durationMs: number | null;
+  stepResults: StepResult[];
+  outputBytes: number;
+}
+
+export interface RunSummary {
+  id: string;
+  /** Rises with each run; pass it as `before` for the next page of history. */
+  seq: number;
+  /** The steps as one line of text. */
+  command: string;
+  title: string | null;
+  /** `cancelled` only if nothing else went wrong. */
+  state: 'running' | 'succeeded' | 'failed' | 'cancelled';
+  /** The account, if someone else started it on a watched machine. */
+  startedBy: string | null;
+  createdAt: number;
+  finishedAt: number | null;
+  machineCount: number;
+  /** The first three. */
+  machineNames: string[];
+  counts: Partial<Record<ResultState, number>>;
+  cancelRequested: boolean;
+}
+
+export interface Run extends RunSummary {
+  /** Without `env`, whose values may be secret; `rerun` keeps them. */
+  request: Omit<RunRequest, 'env'>;
+  results: RunResult[];
+}
+
+export interface OutputSlice {
+  /** Where `bytes` start. Past the offset asked for if earlier output is no longer kept. */
+  offset: number;
+  bytes: Uint8Array;
+}
+
+/** Machines whose state, exit code and output are the same. */
+export interface ResultGroup {
+  state: ResultState;
+  exitCode: number | null;
+  positions: number[];
+  machineNames: string[];
+  /** The one that others are compared with. */
+  isLargest: boolean;
+}
+
+export interface DiffLine {
+  /** `gap` stands for lines left out, and says how many. */
+  kind: 'same' | 'added' | 'removed' | 'gap';
+  text: string;
+}
+
+export interface HistoryQuery {
+  /** Words that must all be in the command, title or machine names. */
+  search?: string;
+  state?: RunSummary['state'];
+  before?: number;
+  /** 100 by default. */
+  limit?: number;
+}
+
+export interface HistoryLimits {
+  maxRuns: number;
+  maxAgeDays: number;
+  /** For one machine in one run; the end is kept. */
+  maxOutputMiB: number;
+  maxTotalOutputMiB: number;
+}
+
+export interface SavedCommand extends Pick<RunRequest, 'steps' | 'cwd' | 'timeoutMs' | 'okExitCodes' | 'batch' | 'maxFailures'> {
+  name: string;
+  /** Resolved each time it runs, so `tag:web` takes in new machines. */
+  selector: string;
+}
+
+/** Changes made by this client, or by another process on the same profile. */
+export interface ClientEvents {
+  machines: [];
+  status: [machineId: string, status: ConnectionStatus];
+  health: [machineId: string, health: MachineHealth];
+  identities: [];
+  vault: [state: VaultState];
+  saved: [];
+  /** A run was made or changed. `results` holds those that changed. */
+  run: [summary: RunSummary, results: RunResult[]];
+  /** Runs were deleted. */
+  history: [];
+  /** Output arrived for a run that this client drives. For another process's run, `run` says when to read. */
+  output: [runId: string, position: number, slice: OutputSlice];
+  /** Something went wrong in the background that a person should hear of, such as a full disk. */
+  notice: [message: string];
+}

@@ -1,0 +1,36 @@
+import type { WebSocket } from 'ws';
+
+/** An ordered, private stream of messages to one peer: a WebSocket, or a sealed link through a bridge. */
+export interface Channel {
+  /** Text is a JSON message; bytes are an output frame. `onWritten` is called once it has left the queue. */
+  send(data: string | Buffer, onWritten?: () => void): void;
+  readonly queuedBytes: number;
+  /** Ends the channel at once. `onClose` follows, once. */
+  close(reason: string): void;
+  onMessage: (data: string | Buffer) => void;
+  onClose: (reason: string) => void;
+}
+
+export function webSocketChannel(socket: WebSocket): Channel {
+  let isClosed = false;
+  const channel: Channel = {
+    send: (data, onWritten) => socket.send(data, onWritten),
+    get queuedBytes() {
+      return socket.bufferedAmount;
+    },
+    close(reason) {
+      if (isClosed) return;
+      isClosed = true;
+      socket.terminate();
+      channel.onClose(reason);
+    },
+    onMessage: () => {},
+    onClose: () => {},
+  };
+  socket.on('message', (data: Buffer, isBinary) => {
+    if (!isClosed) channel.onMessage(isBinary ? data : data.toString());
+  });
+  socket.on('error', (error) => channel.close(error.message));
+  socket.on('close', (_code, reason) => channel.close(reason.toString() || 'The connection was closed.'));
+  return channel;
+}

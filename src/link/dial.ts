@@ -1,0 +1,126 @@
+import { isIP } from 'node:net';
+import { connect, createSecureContext, type SecureContext, type TLSSocket } from 'node:tls';
+import { WebSocket } from 'ws';
+import { formatAddress, type Address } from '../protocol/address.js';
+import { errorCode, SysadmError } from '../protocol/errors.js';
+import { webSocketChannel, type Channel } from './channel.js';
+import { fingerprintOf } from './fingerprint.js';
+
+const DIAL_TIMEOUT_MS = 10_000;
+/** An original server sends a job's whole output in one message. */
+const MAX_INCOMING_BYTES = 64 * 1024 * 1024;
+
+export interface DialOptions {
+  /** A TLS client certificate and its key, in PEM. */
+  present?: { key: string; cert: string };
+  signal?: AbortSignal;
+}
+
+const causes: Record<string, string> = {
+  ECONNREFUSED: 'nothing listens on that port',
+  ENOTFOUND: 'the host name is not known',
+  EAI_AGAIN: 'the host name could not be looked up',
+  EHOSTUNREACH: 'there is no route to the host',
+  ENETUNREACH: 'the network is down',
+  ECONNRESET: 'the other end closed the connection',
+  ERR_SSL_WRONG_VERSION_NUMBER: 'that port does not speak TLS',
+};
+
+function unreachable(address: Address, error: Error): SysadmError {
+  const cause = causes[errorCode(error) ?? ''] ?? error.message;
+  return new SysadmError('unreachable', `Cannot connect to ${formatAddress(address)}: ${cause}.`);
+}
+
+// Making a context costs more than a handshake, so connections share one.
+let sharedContext: SecureContext | undefined;
+
+function handshake(address: Address, options: DialOptions): Promise<{ socket: TLSSocket; offered: string }> {
+  return new Promise((resolve, reject) => {
+    options.signal?.throwIfAborted();
+    const socket = connect({
+      ...address,
+      servername: isIP(address.host) ? undefined : address.host,
+      secureContext: options.present ? createSecureContext(options.present) : (sharedContext ??= createSecureContext()),
+      // Trust comes from the pinned key, not from a certificate authority.
+      rejectUnauthorized: false,
+    });
+    const abort = (): void => void socket.destroy(new Error('the attempt was stopped'));
+    const timer = setTimeout(() => socket.destroy(new Error('no answer in 10 s')), DIAL_TIMEOUT_MS);
+    const settle = (): void => {
+      clearTimeout(timer);
+      options.signal?.removeEventListener('abort', abort);
+    };
+    options.signal?.addEventListener('abort', abort);
+    socket.setNoDelay(true);
+    socket.on('error', (error: Error) => {
+      settle();
+      reject(unreachable(address, error));
+    });
+    socket.once('secureConnect', () => {
+      settle();
+      try {
+        const certificate = socket.getPeerX509Certificate();
+        if (!certificate) throw new Error('it showed no certificate');
+        resolve({ socket, offered: fingerprintOf(certificate.publicKey) });
+      } catch (error) {
+        socket.destroy(error as Error);
+      }
+    });
+  });
+}
+
+/** The fingerprint that a peer shows, for a person to confirm. Sends nothing but the TLS handshake. */
+export async function probeFingerprint(address: Address): Promise<string> {
+  const { socket, offered } = await handshake(address, {});
+  socket.destroy();
+  return offered;
+}
+
+export function untrustedKey(peer: string, pinned: string | null, offered: string): SysadmError {
+  const message = pinned
+    ? `The key of ${peer} has changed, so nothing was sent. Trusted: ${pinned}. Now offered: ${offered}.`
+    : `The key of ${peer} is not confirmed yet. It offers ${offered}.`;
+  return new SysadmError('untrusted', message, offered);
+}
+
+/** Opens a WebSocket to the holder of the pinned key. Any other peer is not sent even the HTTP request. */
+export async function dialWebSocket(
+  address: Address,
+  pinned: string | null,
+  options: DialOptions = {},
+): Promise<WebSocket> {
+  const { socket, offered } = await handshake(address, options);
+  if (offered !== pinned) {
+    socket.destroy();
+    throw untrustedKey(formatAddress(address), pinned, offered);
+  }
+  return new Promise((resolve, reject) => {
+    const webSocket = new WebSocket(`wss://${formatAddress(address)}/`, {
+      createConnection: () => socket,
+      perMessageDeflate: false,
+      maxPayload: MAX_INCOMING_BYTES,
+    });
+    const abort = (): void => webSocket.terminate();
+    const timer = setTimeout(abort, DIAL_TIMEOUT_MS);
+    const settle = (): void => {
+      clearTimeout(timer);
+      options.signal?.removeEventListener('abort', abort);
+    };
+    options.signal?.addEventListener('abort', abort);
+    webSocket.on('error', (error) => {
+      settle();
+      reject(unreachable(address, error));
+    });
+    webSocket.once('open', () => {
+      settle();
+      // A bridge speaks first: hold its message until the caller has had a turn to listen.
+      webSocket.pause();
+      setImmediate(() => webSocket.resume());
+      resolve(webSocket);
+    });
+  });
+}
+
+export async function dial(address: Address, pinned: string | null, options?: DialOptions): Promise<Channel> {
+  return webSocketChannel(await dialWebSocket(address, pinned, options));
+}

@@ -1,0 +1,70 @@
+import * as z from 'zod/mini';
+import { finalJobStates, jobLimits, type JobSpec, type JobStatus, type JournalPosition } from './jobs.js';
+
+// A NUL cannot be passed to a program.
+const text = z.string().check(z.refine((value) => !value.includes('\0'), 'must not hold a NUL character'));
+const filledText = text.check(z.minLength(1, 'must not be empty'));
+export const count = z.int().check(z.nonnegative());
+
+export const jobIdSchema = z.string().check(z.minLength(1), z.maxLength(jobLimits.idLength));
+
+const stepSchema = z.union(
+  [
+    z.strictObject({ argv: z.array(text).check(z.refine((argv) => Boolean(argv[0]), 'must name a program')) }),
+    z.strictObject({ shell: filledText }),
+  ],
+  'must be {"argv": [program, …]} or {"shell": line}, with no NUL characters',
+);
+
+export const jobSpecSchema: z.ZodMiniType<JobSpec> = z
+  .object({
+    steps: z
+      .array(stepSchema)
+      .check(
+        z.minLength(1, 'must hold a command'),
+        z.maxLength(jobLimits.steps, `may hold at most ${jobLimits.steps} commands`),
+      ),
+    cwd: z.optional(filledText),
+    env: z.optional(z.record(z.string().check(z.regex(/^[^=\0]+$/)), text, 'must map names to text')),
+    timeoutMs: z.optional(
+      z.int().check(z.positive('must be above zero'), z.lte(jobLimits.timeoutMs, 'may be at most 30 days')),
+    ),
+    okExitCodes: z.optional(z.array(count).check(z.maxLength(256))),
+  })
+  .check(
+    z.refine(
+      (spec) => new TextEncoder().encode(JSON.stringify(spec)).length <= jobLimits.specBytes,
+      `a job may be at most ${jobLimits.specBytes / 1024} KiB`,
+    ),
+  );
+
+export const jobStatusSchema: z.ZodMiniType<JobStatus> = z.object({
+  number: count,
+  id: z.string(),
+  seq: count,
+  state: z.enum(['pending', 'running', ...finalJobStates]),
+  user: z.string(),
+  steps: z.array(z.union([z.object({ argv: z.array(z.string()) }), z.object({ shell: z.string() })])),
+  stepResults: z.array(
+    z.object({
+      exitCode: z.nullable(z.int()),
+      signal: z.nullable(z.string()),
+      startedAt: z.number(),
+      durationMs: z.nullable(z.number()),
+      outputStart: count,
+      outputEnd: z.nullable(count),
+    }),
+  ),
+  exitCode: z.nullable(z.int()),
+  reason: z.nullable(z.string()),
+  submittedAt: z.number(),
+  startedAt: z.nullable(z.number()),
+  finishedAt: z.nullable(z.number()),
+  outputBytes: count,
+});
+
+export const journalPositionSchema: z.ZodMiniType<JournalPosition> = z.object({
+  journal: z.string(),
+  seq: count,
+  forgotten: count,
+});

@@ -1,0 +1,118 @@
+/** The `rpc/jobs` addition: durable jobs, live output and catching up. */
+import { formatArgv } from './shell-words.js';
+
+export const JOBS_SUBSYSTEM = 'rpc/jobs';
+/** The event topic that carries a `JobStatus` to connections that sent `watch`. */
+export const JOBS_TOPIC = 'jobs';
+
+export const jobLimits = {
+  idLength: 256,
+  steps: 100,
+  /** The JSON of one job's steps, folder and environment. */
+  specBytes: 256 * 1024,
+  timeoutMs: 30 * 24 * 3600 * 1000,
+  /** Output that a connection may be sent before its first `credit`. */
+  initialCreditBytes: 256 * 1024,
+  /** Output in one binary frame. */
+  frameBytes: 256 * 1024,
+} as const;
+
+/** Exact arguments, or a line for the machine's own shell (`/bin/sh`, or `cmd.exe` on Windows). */
+export type Step = { argv: string[] } | { shell: string };
+
+export interface JobSpec {
+  steps: Step[];
+  cwd?: string;
+  /** Added to the job's environment. Never logged, journalled or shown to other clients. */
+  env?: Record<string, string>;
+  /** For the whole chain, from when its first step starts. */
+  timeoutMs?: number;
+  /** Exit codes that count as success besides 0; a chain goes on after them. */
+  okExitCodes?: number[];
+}
+
+export const finalJobStates = ['succeeded', 'failed', 'cancelled', 'timed-out', 'interrupted'] as const;
+export type FinalJobState = (typeof finalJobStates)[number];
+export type JobState = 'pending' | 'running' | FinalJobState;
+
+export function isFinalJobState(state: string): state is FinalJobState {
+  return (finalJobStates as readonly string[]).includes(state);
+}
+
+/** One step that has started. Its output is the job's bytes from `outputStart` up to `outputEnd`. */
+export interface StepResult {
+  exitCode: number | null;
+  signal: string | null;
+  startedAt: number;
+  /** Null while the step runs, like `outputEnd`. */
+  durationMs: number | null;
+  outputStart: number;
+  outputEnd: number | null;
+}
+
+export interface JobStatus {
+  /** Unique within a journal. Ids are not: a plain `run` may use one again once its job has ended. */
+  number: number;
+  id: string;
+  /** The sequence number of this job's latest change. */
+  seq: number;
+  state: JobState;
+  user: string;
+  steps: Step[];
+  stepResults: StepResult[];
+  /** As a shell reports it: 127 for no such program, 126 for no permission, 128 + N for signal N. */
+  exitCode: number | null;
+  /** Why the job ended, where the exit code does not say. */
+  reason: string | null;
+  submittedAt: number;
+  startedAt: number | null;
+  finishedAt: number | null;
+  /** Bytes written so far; exact once the state is final. */
+  outputBytes: number;
+}
+
+/** Arguments and replies by `action`. */
+export interface JobActions {
+  /**
+   * Recorded on disk before the reply. The same id and spec from the same account gives the same job back;
+   * any other use of a known or withdrawn id is a 409. `follow` streams its output from offset 0.
+   */
+  submit: { args: JobSpec & { id: string; follow?: boolean }; reply: { job: JobStatus } };
+  /** The latest job with this id. */
+  get: { args: { id: string }; reply: { job: JobStatus | null } };
+  /** As `get`; but if there is no such job, a `submit` that is still under way will be refused. */
+  withdraw: { args: { id: string }; reply: { job: JobStatus | null } };
+  /** Newest first. */
+  list: { args: { limit?: number; unfinished?: boolean }; reply: { jobs: JobStatus[] } };
+  cancel: { args: { number: number }; reply: { job: JobStatus } };
+  /**
+   * After the reply, sends in `seq` order the present status of each job that changed since `after`, then
+   * each change. A job that changes twice while the client lags is sent once. Without `after`, or with
+   * another `journal`'s, it starts with the unfinished jobs.
+   */
+  watch: { args: { journal?: string; after?: number }; reply: JournalPosition };
+  /**
+   * After the reply, sends output frames from `offset` until the job has ended and all is sent. Bytes no
+   * longer kept show as a jump in offset, if need be in an empty frame. It replaces an earlier `follow`.
+   */
+  follow: { args: { number: number; offset: number }; reply: { job: JobStatus } };
+  unfollow: { args: { number: number }; reply: Record<string, never> };
+  /** Lets the server send output until the connection's total, over all jobs, reaches `upTo` bytes. */
+  credit: { args: { upTo: number }; reply: Record<string, never> };
+}
+
+export interface JournalPosition {
+  /** Random, and new when the server's history is. */
+  journal: string;
+  seq: number;
+  /** The highest `number` dropped from history, or 0. A job's `number` is the `seq` of its first record. */
+  forgotten: number;
+}
+
+export function formatStep(step: Step): string {
+  return 'shell' in step ? step.shell : formatArgv(step.argv);
+}
+
+export function formatSteps(steps: readonly Step[]): string {
+  return steps.map(formatStep).join(' && ');
+}
