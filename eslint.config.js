@@ -26,7 +26,10 @@ const layerRules = Object.entries(layers).map(([name, { code, types = [], node =
       allowTypeImports: types.includes(other),
       message: `${name}/ may not use ${other}/.`,
     }));
-  patterns.push({ regex: '^(\\.\\./)+(build|test|bench)/', message: 'The product does not use its tooling.' });
+  patterns.push({
+    regex: '^(\\.\\./)+(build|test|bench)/',
+    message: 'The product does not use its tooling.',
+  });
   if (!node) patterns.push({ regex: '^node:', message: `${name}/ runs without Node.` });
   if (!electron) patterns.push({ regex: '^electron', message: `${name}/ runs without Electron.` });
   return {
@@ -47,7 +50,10 @@ export default tseslint.config(
       'import-x/extensions': ['.ts', '.tsx'],
       'import-x/parsers': { '@typescript-eslint/parser': ['.ts', '.tsx'] },
       'import-x/resolver-next': [
-        createNodeResolver({ extensionAlias: { '.js': ['.ts', '.tsx', '.js'] }, extensions: ['.ts', '.tsx'] }),
+        createNodeResolver({
+          extensionAlias: { '.js': ['.ts', '.tsx', '.js'] },
+          extensions: ['.ts', '.tsx'],
+        }),
       ],
     },
     rules: {

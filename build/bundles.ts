@@ -30,6 +30,8 @@ const bundles: BuildOptions[] = [
 export async function bundleAll(): Promise<void> {
   const present = bundles.filter((options) => existsSync(join(projectRoot, String(options.entryPoints))));
   await Promise.all(
-    present.map((options) => build({ absWorkingDir: projectRoot, bundle: true, logLevel: 'warning', ...options })),
+    present.map((options) =>
+      build({ absWorkingDir: projectRoot, bundle: true, logLevel: 'warning', ...options }),
+    ),
   );
 }

@@ -165,7 +165,10 @@ export interface Client {
   readonly runs: RunsApi;
   readonly saved: SavedCommandsApi;
   /** Gives the function that unsubscribes. */
-  on<Name extends keyof ClientEvents>(name: Name, listener: (...args: ClientEvents[Name]) => void): () => void;
+  on<Name extends keyof ClientEvents>(
+    name: Name,
+    listener: (...args: ClientEvents[Name]) => void,
+  ): () => void;
   /** After sleep or a change of network: checks live connections and retries the others now. */
   wake(): void;
   /** Jobs go on running; the next client on this profile catches up with them. */

@@ -92,7 +92,9 @@ export interface MachineEntry {
   sshTarget?: string;
 }
 
-export type MachineChanges = Partial<Pick<Machine, 'name' | 'tags' | 'notify' | 'identityId' | 'sshTarget' | 'user'>> & {
+export type MachineChanges = Partial<
+  Pick<Machine, 'name' | 'tags' | 'notify' | 'identityId' | 'sshTarget' | 'user'>
+> & {
   address?: string;
 };
 
@@ -248,7 +250,10 @@ export interface HistoryLimits {
   maxTotalOutputMiB: number;
 }
 
-export interface SavedCommand extends Pick<RunRequest, 'steps' | 'cwd' | 'timeoutMs' | 'okExitCodes' | 'batch' | 'maxFailures'> {
+export interface SavedCommand extends Pick<
+  RunRequest,
+  'steps' | 'cwd' | 'timeoutMs' | 'okExitCodes' | 'batch' | 'maxFailures'
+> {
   name: string;
   /** Resolved each time it runs, so `tag:web` takes in new machines. */
   selector: string;

@@ -1,7 +1,17 @@
 import { createPublicKey, randomBytes, sign, X509Certificate, type KeyObject } from 'node:crypto';
 
 // Written out here because node-forge cannot make a certificate for an EC key.
-const tags = { integer: 2, bits: 3, oid: 6, utf8: 12, utcTime: 23, time: 24, sequence: 48, set: 49, version: 160 };
+const tags = {
+  integer: 2,
+  bits: 3,
+  oid: 6,
+  utf8: 12,
+  utcTime: 23,
+  time: 24,
+  sequence: 48,
+  set: 49,
+  version: 160,
+};
 const COMMON_NAME_OID = '550403';
 const signatureAlgorithms: Record<string, string> = {
   rsa: '06092a864886f70d01010b0500',
@@ -19,7 +29,9 @@ function der(tag: number, ...parts: Buffer[]): Buffer {
 function derTime(epochMs: number): Buffer {
   const digits = `${new Date(epochMs).toISOString().replace(/\D/g, '').slice(0, 14)}Z`;
   // RFC 5280 wants two-digit years until 2050.
-  return digits < '2050' ? der(tags.utcTime, Buffer.from(digits.slice(2))) : der(tags.time, Buffer.from(digits));
+  return digits < '2050'
+    ? der(tags.utcTime, Buffer.from(digits.slice(2)))
+    : der(tags.time, Buffer.from(digits));
 }
 
 /** A self-signed X.509 certificate, in PEM, for an RSA or EC key. Peers pin the key and ignore the rest. */

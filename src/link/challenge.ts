@@ -17,10 +17,16 @@ export function createChallenge(ownFingerprint: string): string {
 export function answerChallenge(challenge: unknown, privateKey: KeyObject, peerFingerprint: string): string {
   // Anything else could be the digest of a document, and the answer a valid signature on it.
   if (typeof challenge !== 'string' || !/^[A-Za-z0-9]{16,128}$/.test(challenge)) {
-    throw new SysadmError('bad-peer', 'The login challenge is not 16 to 128 letters and digits, so it was not signed.');
+    throw new SysadmError(
+      'bad-peer',
+      'The login challenge is not 16 to 128 letters and digits, so it was not signed.',
+    );
   }
   if (challenge.includes(MARKER) && !challenge.startsWith(bindingTo(peerFingerprint))) {
-    throw new SysadmError('bad-peer', 'The login challenge was issued by another server, so it was not signed.');
+    throw new SysadmError(
+      'bad-peer',
+      'The login challenge was issued by another server, so it was not signed.',
+    );
   }
   return privateEncrypt(privateKey, Buffer.from(challenge)).toString('base64');
 }

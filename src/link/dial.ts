@@ -40,7 +40,9 @@ function handshake(address: Address, options: DialOptions): Promise<{ socket: TL
     const socket = connect({
       ...address,
       servername: isIP(address.host) ? undefined : address.host,
-      secureContext: options.present ? createSecureContext(options.present) : (sharedContext ??= createSecureContext()),
+      secureContext: options.present
+        ? createSecureContext(options.present)
+        : (sharedContext ??= createSecureContext()),
       // Trust comes from the pinned key, not from a certificate authority.
       rejectUnauthorized: false,
     });

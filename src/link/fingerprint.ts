@@ -9,7 +9,11 @@ function fromDigest(digest: Buffer): string {
 
 /** SHA-256 of the public key's SPKI DER. It names the key, so a renewed certificate keeps it. */
 export function fingerprintOf(publicKey: KeyObject): string {
-  return fromDigest(createHash('sha256').update(publicKey.export({ type: 'spki', format: 'der' })).digest());
+  return fromDigest(
+    createHash('sha256')
+      .update(publicKey.export({ type: 'spki', format: 'der' }))
+      .digest(),
+  );
 }
 
 export function fingerprintDigest(fingerprint: string): Buffer {

@@ -1,5 +1,12 @@
 import { ApiError, SysadmError } from '../protocol/errors.js';
-import { errorTo, parseMessage, readError, readEvent, responseTo, type Message } from '../protocol/messages.js';
+import {
+  errorTo,
+  parseMessage,
+  readError,
+  readEvent,
+  responseTo,
+  type Message,
+} from '../protocol/messages.js';
 import type { Channel } from './channel.js';
 
 /** A peer that owes a reply and sends nothing at all for this long is taken for dead. */
@@ -110,7 +117,10 @@ export class RpcLink {
     // A peer that asks without reading would otherwise grow the queue for ever.
     if (this.#channel.queuedBytes > 16 * 1024 * 1024) return this.close('The other end stopped reading.');
     const args = this.onRequest(request);
-    const reply = args === undefined ? errorTo(request, new ApiError(404, 'Not served here.')) : responseTo(request, args);
+    const reply =
+      args === undefined
+        ? errorTo(request, new ApiError(404, 'Not served here.'))
+        : responseTo(request, args);
     this.#channel.send(JSON.stringify(reply));
   }
 }

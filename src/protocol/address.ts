@@ -18,13 +18,15 @@ export function parseAddress(text: string, defaultPort: number = SERVER_PORT): A
   if (rest.includes('@')) throw invalid('give the user name separately');
 
   const isBareIpv6 = !rest.startsWith('[') && rest.split(':').length > 2;
-  const [, host, portText] = /^(\[[\da-f:.]+\]|[^\s:/\\?#[\]%]+)(?::(\d+))?$/i.exec(isBareIpv6 ? `[${rest}]` : rest) ?? [];
+  const [, host, portText] =
+    /^(\[[\da-f:.]+\]|[^\s:/\\?#[\]%]+)(?::(\d+))?$/i.exec(isBareIpv6 ? `[${rest}]` : rest) ?? [];
   if (!host || !URL.canParse(`wss://${host}`)) throw invalid('write HOST or HOST:PORT');
   const port = portText === undefined ? defaultPort : Number(portText);
   if (port < 1 || port > 65535) throw invalid('the port must be from 1 to 65535');
 
   const hostname = new URL(`wss://${host}`).hostname.replace(/^\[|\]$/g, '');
-  if (!/^[\w.:][\w.:-]*$/.test(hostname)) throw invalid('a host name holds letters, digits, dots and hyphens');
+  if (!/^[\w.:][\w.:-]*$/.test(hostname))
+    throw invalid('a host name holds letters, digits, dots and hyphens');
   return { host: hostname, port };
 }
 

@@ -23,7 +23,10 @@ export function splitCommand(command: string): string[] {
 /** The inverse of `splitCommand`, for servers that take no argument arrays. */
 export function joinCommand(argv: readonly string[]): string {
   if (argv.includes('')) {
-    throw new SysadmError('unsupported', 'This server cannot take an empty argument. Run it through a shell.');
+    throw new SysadmError(
+      'unsupported',
+      'This server cannot take an empty argument. Run it through a shell.',
+    );
   }
   return argv.map((word) => (/["\s]/.test(word) ? `"${word.replaceAll('"', '"""')}"` : word)).join(' ');
 }

@@ -10,7 +10,9 @@ export const jobIdSchema = z.string().check(z.minLength(1), z.maxLength(jobLimit
 
 const stepSchema = z.union(
   [
-    z.strictObject({ argv: z.array(text).check(z.refine((argv) => Boolean(argv[0]), 'must name a program')) }),
+    z.strictObject({
+      argv: z.array(text).check(z.refine((argv) => Boolean(argv[0]), 'must name a program')),
+    }),
     z.strictObject({ shell: filledText }),
   ],
   'must be {"argv": [program, …]} or {"shell": line}, with no NUL characters',

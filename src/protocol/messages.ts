@@ -60,7 +60,11 @@ export function responseTo(request: Addressed, args: unknown): Message {
 }
 
 export function errorArgs(error: ApiError): { code: number; message: string; detail: string } {
-  return { code: error.status, message: statusText[error.status as Status] ?? 'Error', detail: error.message };
+  return {
+    code: error.status,
+    message: statusText[error.status as Status] ?? 'Error',
+    detail: error.message,
+  };
 }
 
 export function errorTo(request: Addressed, error: ApiError): Message {

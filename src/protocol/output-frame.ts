@@ -28,5 +28,9 @@ export function writeOutputHeader(frame: Uint8Array, number: number, offset: num
 export function readOutputFrame(frame: Uint8Array): OutputFrame | undefined {
   if (frame.length < OUTPUT_HEADER_BYTES || frame[0] !== OUTPUT_FRAME_TYPE) return;
   const view = new DataView(frame.buffer, frame.byteOffset, OUTPUT_HEADER_BYTES);
-  return { number: readUint48(view, 1), offset: readUint48(view, 7), bytes: frame.subarray(OUTPUT_HEADER_BYTES) };
+  return {
+    number: readUint48(view, 1),
+    offset: readUint48(view, 7),
+    bytes: frame.subarray(OUTPUT_HEADER_BYTES),
+  };
 }

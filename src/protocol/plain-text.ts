@@ -3,7 +3,10 @@
 const stringSequence = /(?:\x1b[\]PX^_]|[\x90\x98\x9d-\x9f])[^\x07\x1b\x9c\n]*(?:\x07|\x1b\\|\x9c)?/;
 const controlSequence = /(?:\x1b\[|\x9b)[0-?]*[ -/]*[@-~]?/;
 const otherEscape = /\x1b[ -/]*[0-~]?/;
-const escapes = new RegExp([stringSequence, controlSequence, otherEscape].map((part) => part.source).join('|'), 'g');
+const escapes = new RegExp(
+  [stringSequence, controlSequence, otherEscape].map((part) => part.source).join('|'),
+  'g',
+);
 // Bidirectional overrides go too: they make text read as something that it is not.
 const controls = /[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g;
 

@@ -7,7 +7,11 @@ export interface TypedCommand {
   problem: string | null;
 }
 
-function featureOf(character: string, word: string | null, isFirstWord: boolean): TypedCommand['shellFeature'] {
+function featureOf(
+  character: string,
+  word: string | null,
+  isFirstWord: boolean,
+): TypedCommand['shellFeature'] {
   if (character === '|') return 'pipe';
   if ('<>'.includes(character)) return 'redirect';
   if ('$`'.includes(character) || (character === '~' && word === null)) return 'variable';
@@ -63,6 +67,8 @@ export function quoteForShell(word: string): string {
 export function formatArgv(argv: readonly string[]): string {
   // A bare NAME=value in first place would be an assignment.
   return argv
-    .map((word, index) => (index === 0 && /^\w+=[\w@%+=:,./-]*$/.test(word) ? `'${word}'` : quoteForShell(word)))
+    .map((word, index) =>
+      index === 0 && /^\w+=[\w@%+=:,./-]*$/.test(word) ? `'${word}'` : quoteForShell(word),
+    )
     .join(' ');
 }

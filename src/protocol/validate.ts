@@ -12,7 +12,8 @@ export function validate<T>(schema: z.ZodMiniType<T>, value: unknown, fail: (pro
     if (issue.code === 'invalid_type') problem = `must be of type ${issue.expected}`;
     else if (issue.code === 'too_big') problem = `is over the limit of ${issue.maximum}`;
     else if (issue.code === 'too_small') problem = `is under the minimum of ${issue.minimum}`;
-    else if (issue.code === 'invalid_value') problem = `must be one of ${issue.values.map(String).join(', ')}`;
+    else if (issue.code === 'invalid_value')
+      problem = `must be one of ${issue.values.map(String).join(', ')}`;
     else problem = 'is not valid';
   }
   throw fail(field ? `"${field}" ${problem}.` : `Not accepted: ${problem}.`);
