@@ -1,6 +1,9 @@
 /** The client's data. All of it is plain and free of secrets, so it may be sent to the window. */
-import type { FinalJobState, JobSpec, StepResult } from '../protocol/jobs.js';
+import type { JobSpec, StepResult } from '../protocol/jobs.js';
+import type { FinalResultState, ResultState } from '../protocol/outcome.js';
 import type { SystemState } from '../protocol/system-state.js';
+
+export type { FinalResultState, ResultState };
 
 export type NotifyPolicy = 'always' | 'failure' | 'never';
 
@@ -149,25 +152,6 @@ export interface RunRequest extends JobSpec {
   /** The saved command's name, if it came from one. */
   title?: string;
 }
-
-export type FinalResultState =
-  | FinalJobState
-  /** The job never reached the machine, and never will. */
-  | 'unreachable'
-  | 'skipped'
-  /** It may have run, but the server cannot say how it ended. */
-  | 'unknown';
-
-export type ResultState =
-  /** For its turn in a rolling run. */
-  | 'waiting'
-  | 'connecting'
-  /** Sent, and not yet acknowledged. */
-  | 'sent'
-  /** In the server's queue. */
-  | 'pending'
-  | 'running'
-  | FinalResultState;
 
 /** One machine's part in a run. A final state means that all its output is here. */
 export interface RunResult {

@@ -5,18 +5,23 @@ export interface Channel {
   /** Text is a JSON message; bytes are an output frame. `onWritten` is called once it has left the queue. */
   send(data: string | Buffer, onWritten?: () => void): void;
   readonly queuedBytes: number;
+  /** Rises while a large message is still arriving, where the channel can tell. */
+  readonly receivedBytes?: number;
   /** Ends the channel at once. `onClose` follows, once. */
   close(reason: string): void;
   onMessage: (data: string | Buffer) => void;
   onClose: (reason: string) => void;
 }
 
-export function webSocketChannel(socket: WebSocket): Channel {
+export function webSocketChannel(socket: WebSocket, transport?: { bytesRead: number }): Channel {
   let isClosed = false;
   const channel: Channel = {
     send: (data, onWritten) => socket.send(data, onWritten),
     get queuedBytes() {
       return socket.bufferedAmount;
+    },
+    get receivedBytes() {
+      return transport?.bytesRead;
     },
     close(reason) {
       if (isClosed) return;

@@ -72,8 +72,8 @@ function handshake(address: Address, options: DialOptions): Promise<{ socket: TL
 }
 
 /** The fingerprint that a peer shows, for a person to confirm. Sends nothing but the TLS handshake. */
-export async function probeFingerprint(address: Address): Promise<string> {
-  const { socket, offered } = await handshake(address, {});
+export async function probeFingerprint(address: Address, signal?: AbortSignal): Promise<string> {
+  const { socket, offered } = await handshake(address, { signal });
   socket.destroy();
   return offered;
 }
@@ -86,11 +86,11 @@ export function untrustedKey(peer: string, pinned: string | null, offered: strin
 }
 
 /** Opens a WebSocket to the holder of the pinned key. Any other peer is not sent even the HTTP request. */
-export async function dialWebSocket(
+export async function dial(
   address: Address,
   pinned: string | null,
   options: DialOptions = {},
-): Promise<WebSocket> {
+): Promise<Channel> {
   const { socket, offered } = await handshake(address, options);
   if (offered !== pinned) {
     socket.destroy();
@@ -118,11 +118,7 @@ export async function dialWebSocket(
       // A bridge speaks first: hold its message until the caller has had a turn to listen.
       webSocket.pause();
       setImmediate(() => webSocket.resume());
-      resolve(webSocket);
+      resolve(webSocketChannel(webSocket, socket));
     });
   });
-}
-
-export async function dial(address: Address, pinned: string | null, options?: DialOptions): Promise<Channel> {
-  return webSocketChannel(await dialWebSocket(address, pinned, options));
 }

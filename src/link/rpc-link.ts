@@ -32,12 +32,14 @@ export class RpcLink {
   readonly #silenceLimitMs: number;
   #silenceTimer: NodeJS.Timeout | undefined;
   #heardCount = 0;
+  #heardBytes: number | undefined;
   #nextId = 1;
   #closeReason: string | undefined;
 
   constructor(channel: Channel, silenceLimitMs: number = SILENCE_LIMIT_MS) {
     this.#channel = channel;
     this.#silenceLimitMs = silenceLimitMs;
+    this.#heardBytes = channel.receivedBytes;
     channel.onMessage = (data) => this.#receive(data);
     this.closed = new Promise((resolve) => {
       channel.onClose = (reason) => {
@@ -81,13 +83,20 @@ export class RpcLink {
     // If this process was the one that stood still, the reply is waiting to be read.
     const heardBefore = this.#heardCount;
     setImmediate(() => {
-      if (this.#heardCount === heardBefore) this.close('The other end stopped answering.');
+      if (this.#heardCount !== heardBefore) return;
+      if (this.#channel.receivedBytes === this.#heardBytes) this.close('The other end stopped answering.');
+      else this.#noteLife();
     });
   }
 
-  #receive(data: string | Buffer): void {
+  #noteLife(): void {
     this.#heardCount++;
-    this.#silenceTimer?.refresh();
+    this.#heardBytes = this.#channel.receivedBytes;
+    if (this.isOpen) this.#silenceTimer?.refresh();
+  }
+
+  #receive(data: string | Buffer): void {
+    this.#noteLife();
     if (typeof data !== 'string') return this.onBinary(data);
     let message: Message;
     try {
