@@ -115,7 +115,8 @@ export interface StartOptions {
 export interface RunsApi {
   /** Records the run, then drives it in the background. */
   start(request: RunRequest, options?: StartOptions): Run;
-  rerun(runId: string, which: 'all' | 'failed'): Run;
+  /** `failed` means every machine that did not succeed. */
+  rerun(runId: string, which: 'all' | 'failed', options?: StartOptions): Run;
   get(runId: string): Run;
   /** Newest first. */
   list(query?: HistoryQuery): RunSummary[];
@@ -123,7 +124,10 @@ export interface RunsApi {
   wait(runId: string): Promise<Run>;
   /** Resolves once every machine has the job or never will. */
   delivered(runId: string): Promise<Run>;
+  /** A machine that is out of touch is told when it returns. */
   cancel(runId: string): void;
+  /** Cancels, and stops waiting for machines that are out of touch: their results become `unknown`. */
+  abandon(runId: string): void;
   /** Only a run that has ended. */
   remove(runId: string): void;
   /** Takes over runs that no process drives, and resolves when they are up to date or `patienceMs` has passed. */

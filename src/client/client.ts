@@ -1,0 +1,85 @@
+import { join, resolve } from 'node:path';
+import type { Client, ClientOptions } from './api.js';
+import { Connections } from './connections/connections.js';
+import { launchIdleExitingServer } from './connections/embedded.js';
+import { Logins } from './connections/logins.js';
+import { Events } from './events.js';
+import { Identities } from './identities/identities.js';
+import { createKeysApi } from './identities/keys.js';
+import { Vault } from './identities/vault.js';
+import { MachineStore } from './machines/machine-store.js';
+import { createMachinesApi } from './machines/machines.js';
+import { defaultHome } from './profile.js';
+import { watchProfile } from './profile-watch.js';
+import { Driver } from './runs/driver.js';
+import { OutputStore } from './runs/output-store.js';
+import { Retention } from './runs/retention.js';
+import { RunStore } from './runs/run-store.js';
+import { Runs } from './runs/runs.js';
+import { SavedCommands } from './saved-commands.js';
+import { Database } from './store/database.js';
+
+/** Opens a profile. Call `close()` when done. */
+export function openClient(options: ClientOptions = {}): Client {
+  const home = resolve(options.home ?? defaultHome());
+  const isResident = options.resident ?? false;
+  const startupNotices: string[] = [];
+  const events = new Events();
+  const database = Database.open(home, (notice) => startupNotices.push(notice));
+
+  const machineStore = new MachineStore(database, events);
+  const vault = new Vault(database, events, options.passphrase ?? process.env.SYSADM_PASSPHRASE);
+  const identities = new Identities(database, events, vault, machineStore);
+  const embedded = {
+    dataDir: join(home, 'server'),
+    launch: options.launchEmbedded ?? launchIdleExitingServer,
+  };
+  const logins = new Logins({ identities, embedded });
+  const connections = new Connections({ database, events, store: machineStore, logins, isResident });
+  const machineParts = { store: machineStore, identities, logins, connections };
+  const machines = createMachinesApi(machineParts);
+  const saved = new SavedCommands(database, events, machines);
+
+  const retention = new Retention(database, events);
+  const history = {
+    database,
+    events,
+    store: new RunStore(database),
+    output: new OutputStore(database),
+    retention,
+  };
+  const driver = new Driver({ ...history, home, machines: machineStore, connections, isResident });
+  const runs = new Runs({ ...history, machines: machineStore, connections, driver });
+  const stopWatching = watchProfile({
+    ...history,
+    driver,
+    isResident,
+    caches: [machineStore, identities, saved, retention],
+  });
+
+  // Once the caller has had its turn to subscribe.
+  queueMicrotask(() => {
+    if (isResident && database.isOpen) connections.reconcile();
+  });
+
+  return {
+    home,
+    startupNotices,
+    machines,
+    vault,
+    identities,
+    keys: createKeysApi(machineParts),
+    runs,
+    saved,
+    on: (name, listener) => events.on(name, listener),
+    wake: () => connections.wake(),
+    close() {
+      if (!database.isOpen) return;
+      stopWatching();
+      driver.close();
+      connections.close();
+      runs.close();
+      database.close();
+    },
+  };
+}

@@ -1,0 +1,126 @@
+import { errorMessage, SysadmError } from '../../protocol/errors.js';
+import type { KeysApi } from '../api.js';
+import type { Connections } from '../connections/connections.js';
+import type { Logins } from '../connections/logins.js';
+import type { MachineStore } from '../machines/machine-store.js';
+import { LOCAL_MACHINE } from '../names.js';
+import type { Machine, RotationOutcome } from '../types.js';
+import type { Identities } from './identities.js';
+import { listRegisteredKeys, revokeRegisteredKey } from './registered-keys.js';
+
+interface Parts {
+  store: MachineStore;
+  identities: Identities;
+  logins: Logins;
+  connections: Connections;
+}
+
+const MACHINES_AT_ONCE = 16;
+
+async function forEachMachine(
+  machines: readonly Machine[],
+  work: (machine: Machine) => Promise<void>,
+): Promise<void> {
+  const queue = machines.values();
+  const worker = async (): Promise<void> => {
+    for (const machine of queue) await work(machine);
+  };
+  await Promise.all(Array.from({ length: MACHINES_AT_ONCE }, worker));
+}
+
+export function createKeysApi({ store, identities, logins, connections }: Parts): KeysApi {
+  const identityOf = (machine: Machine): string | undefined => machine.identityId ?? identities.defaultId;
+
+  async function revokeRetiring(machineId: string): Promise<void> {
+    const machine = store.get(machineId);
+    if (!machine.retiringIdentityId) return;
+    const twin = store
+      .list()
+      .find(
+        (other) =>
+          other.fingerprint === machine.fingerprint && identityOf(other) === machine.retiringIdentityId,
+      );
+    if (twin)
+      throw new SysadmError('conflict', `${twin.name} may be the same server, and still needs the old key.`);
+
+    const { fingerprint } = identities.get(machine.retiringIdentityId);
+    const { link } = await logins.open(machine);
+    try {
+      const listOld = async (): ReturnType<typeof listRegisteredKeys> =>
+        (await listRegisteredKeys(link)).filter((key) => key.fingerprint === fingerprint);
+      for (const key of await listOld()) {
+        await revokeRegisteredKey(link, key).catch(async (error: unknown) => {
+          // A second entry for the same server may have revoked it meanwhile.
+          if ((await listOld()).length > 0) throw error;
+        });
+      }
+    } finally {
+      link.close();
+    }
+    store.update(machine.id, { retiringIdentityId: null });
+  }
+
+  /** The profile changes only once the new key has logged in, so a failure at any point leaves a key that works. */
+  async function switchTo(identityId: string, machine: Machine): Promise<void> {
+    if (identityOf(machine) === identityId) return;
+    if (connections.to(machine.id).status.state === 'needs-login') {
+      throw new SysadmError('login-refused', 'Its present key is refused. Log in to it first.');
+    }
+    if (machine.retiringIdentityId !== identityId) await revokeRetiring(machine.id);
+    await logins.register(machine, identityId);
+    (await logins.open({ ...machine, identityId })).link.close();
+    store.update(machine.id, { identityId, retiringIdentityId: identityOf(machine) ?? null });
+  }
+
+  return {
+    async list(idOrName) {
+      const machine = store.get(idOrName);
+      const ours = new Map(identities.list().map(({ fingerprint, id }) => [fingerprint, id]));
+      const keys = await listRegisteredKeys(await connections.to(machine.id).session());
+      return keys.map((key) => {
+        const identityId = ours.get(key.fingerprint ?? '') ?? null;
+        return {
+          ...key,
+          identityId,
+          inUse: machine.id !== LOCAL_MACHINE && identityId === identityOf(machine),
+        };
+      });
+    },
+
+    register: async (machine, identity) => logins.register(store.get(machine), identity),
+    revoke: async (machine, key) => revokeRegisteredKey(await connections.to(machine).session(), key),
+
+    async rotate(identity, options = {}) {
+      const { id } = identities.get(identity);
+      await identities.privateKey(id);
+      if (!options.machines) identities.setDefault(id);
+      const chosen = options.machines?.map((machine) => store.get(machine)) ?? store.list();
+      const machines = [...new Set(chosen)].filter((machine) => machine.id !== LOCAL_MACHINE);
+
+      const outcomes = new Map<Machine, RotationOutcome>();
+      const report = (machine: Machine, state: RotationOutcome['state'], error?: unknown): void => {
+        const outcome = {
+          machineId: machine.id,
+          machineName: machine.name,
+          state,
+          reason: error ? errorMessage(error) : null,
+        };
+        outcomes.set(machine, outcome);
+        options.onOutcome?.(outcome);
+      };
+      // Every switch comes before any revoking, since two entries may lead to one server.
+      await forEachMachine(machines, (machine) =>
+        switchTo(id, machine).catch((error: unknown) => report(machine, 'unchanged', error)),
+      );
+      await forEachMachine(
+        machines.filter((machine) => !outcomes.has(machine)),
+        (machine) =>
+          revokeRetiring(machine.id).then(
+            () => report(machine, 'rotated'),
+            (error: unknown) => report(machine, 'old-key-remains', error),
+          ),
+      );
+      return machines.flatMap((machine) => outcomes.get(machine) ?? []);
+    },
+  };
+}

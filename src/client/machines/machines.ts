@@ -1,0 +1,102 @@
+import { probeFingerprint } from '../../link/dial.js';
+import { parseFingerprint } from '../../link/fingerprint.js';
+import { parseAddress } from '../../protocol/address.js';
+import { SysadmError } from '../../protocol/errors.js';
+import type { MachinesApi } from '../api.js';
+import type { Connections } from '../connections/connections.js';
+import type { Logins } from '../connections/logins.js';
+import type { Identities } from '../identities/identities.js';
+import { checkName, checkTags, LOCAL_MACHINE } from '../names.js';
+import type { Machine, MachineChanges } from '../types.js';
+import { newMachine, normalAddress, type MachineStore } from './machine-store.js';
+import { cancelServerJob, listServerJobs } from './server-jobs.js';
+import { selectMachines } from './selector.js';
+
+interface Parts {
+  store: MachineStore;
+  identities: Identities;
+  logins: Logins;
+  connections: Connections;
+}
+
+export function createMachinesApi({ store, identities, logins, connections }: Parts): MachinesApi {
+  function remote(idOrName: string): Machine {
+    const machine = store.get(idOrName);
+    if (machine.id === LOCAL_MACHINE)
+      throw new SysadmError('invalid', 'This computer needs no trust or login.');
+    return machine;
+  }
+
+  function checkedChanges(machine: Machine, changes: MachineChanges): Partial<Machine> {
+    const { name, address, tags, notify, identityId, sshTarget, user } = changes;
+    const checked: Partial<Machine> = {};
+    if (tags) checked.tags = checkTags(tags);
+    if (notify !== undefined) checked.notify = notify;
+    if (machine.id === LOCAL_MACHINE) {
+      if ((name && name !== machine.name) || address || identityId || sshTarget || user) {
+        throw new SysadmError('invalid', 'For this computer only tags and notifications can be changed.');
+      }
+      return checked;
+    }
+    if (name !== undefined) checked.name = checkName(name, 'machine');
+    if (address !== undefined) Object.assign(checked, { address: normalAddress(address), bridgeId: null });
+    if (identityId !== undefined) checked.identityId = identityId && identities.get(identityId).id;
+    if (sshTarget !== undefined) checked.sshTarget = sshTarget;
+    if (user !== undefined) checked.user = user;
+    return checked;
+  }
+
+  return {
+    list: () => store.list(),
+    get: (machine) => store.get(machine),
+    select: (selector) => selectMachines(selector, store.list(), () => undefined),
+    status: (machine) => connections.to(machine).status,
+    health: (machine) => connections.to(machine).health,
+    probe: async (address) => probeFingerprint(parseAddress(address)),
+    addEntries: (entries) => store.addEntries(entries),
+    update: (machine, changes) => store.update(machine, checkedChanges(store.get(machine), changes)),
+    remove: (machine) => store.remove(machine),
+
+    async add({ name, address, fingerprint, credentials, identityId, tags = [] }) {
+      const draft = newMachine({
+        name,
+        tags,
+        address: normalAddress(address),
+        fingerprint: parseFingerprint(fingerprint),
+        user: credentials?.user ?? null,
+      });
+      store.checkNameIsFree(draft);
+      const identity = identityId ? identities.get(identityId) : await identities.ensureDefault();
+      const machine = { ...draft, identityId: identity.id };
+      if (credentials) await logins.register(machine, identity.id, credentials);
+      (await logins.open(machine)).link.close();
+      return store.add(machine);
+    },
+
+    trust(machine, fingerprint) {
+      store.update(remote(machine).id, { fingerprint: parseFingerprint(fingerprint) });
+    },
+
+    async logIn(idOrName, credentials) {
+      const machine = remote(idOrName);
+      const identityId = machine.identityId ?? (await identities.ensureDefault()).id;
+      await logins.register(machine, identityId, credentials);
+      store.update(machine.id, { user: credentials.user, identityId });
+      connections.to(machine.id).tryAgain();
+      await connections.to(machine.id).session();
+    },
+
+    async connect(machine) {
+      const connection = connections.to(machine);
+      connection.tryAgain();
+      // The status tells of a failure.
+      await connection.session().catch(() => {});
+      return connection.status;
+    },
+
+    call: async (machine, namespace, name, args) =>
+      (await connections.to(machine).session()).request(namespace, name, args),
+    runningJobs: async (machine) => listServerJobs(await connections.to(machine).session()),
+    cancelJob: async (machine, jobId) => cancelServerJob(await connections.to(machine).session(), jobId),
+  };
+}

@@ -1,0 +1,178 @@
+import type { Connections } from '../connections/connections.js';
+import type { Events } from '../events.js';
+import type { MachineStore } from '../machines/machine-store.js';
+import type { Database } from '../store/database.js';
+import { newId } from '../store/ids.js';
+import type { Machine, RunRequest } from '../types.js';
+import { ActiveRun, type RunHost } from './active-run.js';
+import { foreignRun } from './foreign-run.js';
+import type { Cursor, ForeignJob, ForeignWatch } from './job-protocol.js';
+import { MachineJobs } from './machine-jobs.js';
+import { OutputGate } from './output-gate.js';
+import type { OutputStore } from './output-store.js';
+import { Ownership } from './ownership.js';
+import { Recorder } from './recorder.js';
+import { newResult, newRun, type ResultRecord, type RunRecord } from './records.js';
+import type { Retention } from './retention.js';
+import { stopLevels, type RunStore } from './run-store.js';
+import type { TrackedJob } from './tracked-job.js';
+
+/** Past this many unfinished jobs on a machine, further ones that others start are not recorded. */
+const MAX_WATCHED_JOBS = 2000;
+const REMOVED = 'The machine was removed.';
+
+interface Parts {
+  home: string;
+  database: Database;
+  events: Events;
+  machines: MachineStore;
+  connections: Connections;
+  store: RunStore;
+  output: OutputStore;
+  retention: Retention;
+  isResident: boolean;
+}
+
+/** The runs that this process drives. Each unfinished run has one driver at a time. */
+export class Driver {
+  readonly gate = new OutputGate();
+  readonly active = new Map<string, ActiveRun>();
+
+  readonly #parts: Parts;
+  readonly #ownership: Ownership;
+  readonly #recorder: Recorder;
+  readonly #machineJobs = new Map<string, MachineJobs>();
+  /** Starts every job id of this profile, which tells them from other people's. */
+  readonly #jobPrefix: string;
+
+  readonly #host: RunHost = {
+    launch: (job) => this.#drive(job),
+    cancel: (job) => this.#machineJobs.get(job.record.machineId)?.cancel(job),
+    changed: (run, job) => this.#recorder.changed(run, job),
+    received: (run, job, slice) => this.#recorder.received(run, job, slice),
+    saved: () => this.#recorder.saved(),
+  };
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    this.#ownership = new Ownership(parts.home);
+    this.#jobPrefix = parts.database.ensureSetting('job-prefix', `sysadm-${newId()}-`);
+    this.#recorder = new Recorder({
+      ...parts,
+      gate: this.gate,
+      onEnded: (run) => this.active.delete(run.record.summary.id),
+    });
+    parts.connections.onSession = (machineId, session) => this.#jobsOn(machineId).attach(session);
+    parts.events.on('status', (machineId) => this.#machineJobs.get(machineId)?.noteStatus());
+    parts.events.on('machines', () => {
+      for (const [machineId, jobs] of this.#machineJobs) {
+        if (parts.machines.byId(machineId)) continue;
+        this.#machineJobs.delete(machineId);
+        jobs.finishAll(REMOVED);
+      }
+    });
+  }
+
+  start(request: RunRequest, machines: readonly Machine[], isAttended: boolean): RunRecord {
+    const id = newId();
+    const results = machines.map((machine, position) =>
+      newResult(position, machine, `${this.#jobPrefix}${id}-${position}`),
+    );
+    const record = newRun(id, request, results, null);
+    this.#parts.store.insert(record, this.#ownership.take());
+    const run = this.#activate(record);
+    run.isAttended = isAttended;
+    run.advance();
+    run.summarize();
+    return record;
+  }
+
+  /** Takes over runs whose process has gone: all of them, or just one. Nothing new is started for them. */
+  adoptOrphans(onlyId?: string): void {
+    const { store } = this.#parts;
+    for (const { id, owner } of store.running()) {
+      if ((onlyId && id !== onlyId) || !this.#ownership.isGone(owner)) continue;
+      const stopLevel = store.claim(id, owner, this.#ownership.take());
+      if (stopLevel === undefined) continue;
+      const run = this.#activate(store.load(store.summary(id)));
+      run.skipUnsent('Not started, because the program that began this run was closed.');
+      for (const job of run.jobs) if (!job.isFinished) this.#drive(job);
+      this.stop(run, stopLevel);
+    }
+  }
+
+  stop(run: ActiveRun, level: number): void {
+    if (level <= run.stopLevel) return;
+    run.stopLevel = level;
+    run.cancel();
+    this.#recorder.changed(run);
+    if (level < stopLevels.abandon) return;
+    for (const job of run.jobs) {
+      if (!this.#machineJobs.get(job.record.machineId)?.isConnected) {
+        job.finish('unknown', 'Given up while the machine was out of touch. The job may still be running.');
+      }
+    }
+  }
+
+  flush(): void {
+    this.#recorder.flush();
+  }
+
+  close(): void {
+    for (const jobs of this.#machineJobs.values()) jobs.close();
+    this.#recorder.close();
+    this.#ownership.release();
+  }
+
+  #activate(record: RunRecord): ActiveRun {
+    const earlierOutput = ({ position, outputBytes, digest }: ResultRecord): Uint8Array | undefined => {
+      if (digest) return;
+      if (outputBytes === 0) return new Uint8Array();
+      const slice = this.#parts.output.read(record.summary.seq, position, 0, outputBytes);
+      return slice?.offset === 0 ? slice.bytes : undefined;
+    };
+    const run = new ActiveRun(record, this.#host, earlierOutput);
+    this.active.set(record.summary.id, run);
+    return run;
+  }
+
+  #drive(job: TrackedJob): void {
+    const { machineId } = job.record;
+    if (this.#parts.machines.byId(machineId)) this.#jobsOn(machineId).drive(job);
+    else job.finish(job.isUnsent ? 'unreachable' : 'unknown', REMOVED);
+  }
+
+  #jobsOn(machineId: string): MachineJobs {
+    const { connections, isResident } = this.#parts;
+    const jobs =
+      this.#machineJobs.get(machineId) ??
+      new MachineJobs(
+        connections.to(machineId),
+        this.gate,
+        isResident ? this.#foreignWatch(machineId) : undefined,
+      );
+    this.#machineJobs.set(machineId, jobs);
+    return jobs;
+  }
+
+  #foreignWatch(machineId: string): ForeignWatch {
+    const setting = `machine/${machineId}/cursor`;
+    return {
+      record: (job) => this.#recordForeign(machineId, job),
+      cursor: () => this.#parts.database.setting<Cursor>(setting),
+      setCursor: (cursor) => this.#recorder.setSetting(setting, cursor),
+      bytesWorthFetching: () => this.#parts.retention.bytesPerResult,
+    };
+  }
+
+  #recordForeign(machineId: string, foreign: ForeignJob): TrackedJob | undefined {
+    const machine = this.#parts.machines.byId(machineId);
+    const jobs = this.#machineJobs.get(machineId);
+    if (!machine || !jobs || jobs.count >= MAX_WATCHED_JOBS || foreign.id.startsWith(this.#jobPrefix)) return;
+    const record = foreignRun(machine, foreign);
+    if (!this.#parts.store.insert(record, this.#ownership.take())) return;
+    const [job] = this.#activate(record).jobs;
+    if (job) jobs.hold(job);
+    return job;
+  }
+}

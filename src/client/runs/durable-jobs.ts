@@ -1,0 +1,200 @@
+import * as z from 'zod/mini';
+import { ApiError, errorMessage } from '../../protocol/errors.js';
+import { jobStatusSchema, journalPositionSchema } from '../../protocol/job-schemas.js';
+import { jobLimits, JOBS_TOPIC, type JobStatus, type JournalPosition } from '../../protocol/jobs.js';
+import { readOutputFrame } from '../../protocol/output-frame.js';
+import { readReply, type Session } from '../connections/session.js';
+import { isStillWanted, type JobContext, type JobProtocol } from './job-protocol.js';
+import type { TrackedJob } from './tracked-job.js';
+
+const jobReplySchema = z.object({ job: jobStatusSchema });
+const maybeJobReplySchema = z.object({ job: z.nullable(jobStatusSchema) });
+
+/** The server's own no, as opposed to a lost link or a lapsed login, after which the next session tries again. */
+function isRefusal(error: unknown): error is ApiError {
+  return error instanceof ApiError && error.status !== 401;
+}
+
+/** Drives jobs through `rpc/jobs`: each runs at most once, and its output resumes where it stopped. */
+export class DurableJobs implements JobProtocol {
+  readonly #session: Session;
+  readonly #context: JobContext;
+  readonly #byNumber = new Map<number, TrackedJob>();
+  #position: JournalPosition = { journal: '', seq: 0, forgotten: 0 };
+  #cursorSeq = 0;
+  #receivedBytes = 0;
+  #creditedBytes: number = jobLimits.initialCreditBytes;
+  /** Messages are taken in the order sent, though code that awaits a reply resumes later than events arrive. */
+  #inbox: (() => void)[] | undefined;
+
+  constructor(session: Session, context: JobContext) {
+    this.#session = session;
+    this.#context = context;
+  }
+
+  async start(): Promise<void> {
+    const { link } = this.#session;
+    link.onEvent = (topic, args) =>
+      topic === JOBS_TOPIC && this.#enqueue(() => this.#onStatus(readReply(jobStatusSchema, args)));
+    link.onBinary = (frame) => this.#enqueue(() => this.#onFrame(frame));
+    const cursor = this.#context.foreign?.cursor();
+    this.#position = readReply(journalPositionSchema, await this.#session.jobs('watch', { ...cursor }));
+    if (cursor?.journal !== this.#position.journal) this.#advanceCursor(this.#position.seq);
+  }
+
+  async send(job: TrackedJob): Promise<void> {
+    const { journal, seq } = this.#position;
+    if (!(await job.markSent({ journal, sentAfterSeq: seq }))) return;
+    try {
+      await this.#submit(job);
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      job.finish('failed', `The server did not start it: ${error.message}`);
+    }
+  }
+
+  async resume(job: TrackedJob): Promise<void> {
+    const { journal, jobNumber } = job.record.delivery;
+    if (journal !== this.#position.journal)
+      return job.finish('unknown', "The server's history was replaced meanwhile.");
+    try {
+      await (jobNumber === null ? this.#settleLostReply(job) : this.#follow(job, jobNumber));
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      // A busy server gets asked again over the next session.
+      if (error.status === 429 || error.status >= 500) throw error;
+      job.finish('unknown', `The server cannot say how it ended: ${error.message}`);
+    }
+  }
+
+  async cancel(job: TrackedJob): Promise<void> {
+    const { jobNumber: number, journal } = job.record.delivery;
+    // Without a number, it is cancelled when its acknowledgement comes.
+    if (number === null || journal !== this.#position.journal) return;
+    try {
+      await this.#session.jobs('cancel', { number });
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      job.update({ reason: `It could not be cancelled: ${error.message}` });
+    }
+  }
+
+  async #submit(job: TrackedJob): Promise<void> {
+    const reply = await this.#session.jobs('submit', {
+      ...job.owner.spec,
+      id: job.record.delivery.jobId,
+      follow: true,
+    });
+    await this.#acknowledged(job, readReply(jobReplySchema, reply).job);
+  }
+
+  async #settleLostReply(job: TrackedJob): Promise<void> {
+    const { jobId, sentAfterSeq } = job.record.delivery;
+    const mayBeForgotten = this.#position.forgotten > sentAfterSeq;
+    if (isStillWanted(job) && !mayBeForgotten) {
+      try {
+        return await this.#submit(job);
+      } catch (error) {
+        // This refusal says nothing of the first attempt.
+        if (!isRefusal(error)) throw error;
+      }
+    }
+    const found = readReply(maybeJobReplySchema, await this.#session.jobs('withdraw', { id: jobId })).job;
+    if (found) await this.#follow(job, found.number);
+    else if (mayBeForgotten)
+      job.finish('unknown', 'The link was lost while sending, and the server no longer has that history.');
+    else if (job.owner.isCancelled) job.finish('cancelled', 'Cancelled before it started.');
+    else job.finish('unreachable', 'The link was lost before the job arrived. It did not run.');
+  }
+
+  async #follow(job: TrackedJob, number: number, offset: number = job.record.outputBytes): Promise<void> {
+    const reply = await this.#session.jobs('follow', { number, offset });
+    await this.#acknowledged(job, readReply(jobReplySchema, reply).job);
+  }
+
+  async #acknowledged(job: TrackedJob, status: JobStatus): Promise<void> {
+    this.#byNumber.set(status.number, job);
+    this.#apply(job, status);
+    if (job.owner.isCancelled && !job.isFinished) await this.cancel(job);
+  }
+
+  #apply(job: TrackedJob, status: JobStatus): void {
+    job.applyStatus(status);
+    if (job.isFinished) this.#byNumber.delete(status.number);
+  }
+
+  #enqueue(take: () => void): void {
+    if (this.#inbox) return void this.#inbox.push(take);
+    const inbox = (this.#inbox = [take]);
+    setImmediate(() => {
+      this.#inbox = undefined;
+      try {
+        for (const next of inbox) if (this.#session.link.isOpen) next();
+      } catch (error) {
+        this.#session.link.close(errorMessage(error));
+      }
+    });
+  }
+
+  #onStatus(status: JobStatus): void {
+    this.#position.seq = Math.max(this.#position.seq, status.seq);
+    const job = this.#byNumber.get(status.number) ?? this.#unacknowledged(status);
+    if (job) this.#apply(job, status);
+    else this.#recordForeign(status);
+    this.#advanceCursor(status.seq);
+  }
+
+  /** A job's first events may come before the reply that names it. */
+  #unacknowledged({ id, number }: JobStatus): TrackedJob | undefined {
+    for (const job of this.#context.jobs) {
+      const { jobId, journal, jobNumber } = job.record.delivery;
+      if (jobId === id && journal === this.#position.journal && (jobNumber ?? number) === number) return job;
+    }
+  }
+
+  #recordForeign(status: JobStatus): void {
+    const { foreign } = this.#context;
+    const { journal } = this.#position;
+    const job = foreign?.record({
+      ...status,
+      key: `${journal}/${status.number}`,
+      journal,
+      jobNumber: status.number,
+    });
+    if (!foreign || !job) return;
+    this.#apply(job, status);
+    if (job.isFinished) return;
+    this.#follow(job, status.number, Math.max(0, status.outputBytes - foreign.bytesWorthFetching())).catch(
+      (error: unknown) => {
+        if (isRefusal(error)) job.finish('unknown', `The server cannot say how it ended: ${error.message}`);
+      },
+    );
+  }
+
+  #advanceCursor(seq: number): void {
+    if (seq < this.#cursorSeq) return;
+    this.#cursorSeq = seq;
+    this.#context.foreign?.setCursor({ journal: this.#position.journal, after: seq });
+  }
+
+  #onFrame(message: Buffer): void {
+    const frame = readOutputFrame(message);
+    if (!frame) return;
+    const job = this.#byNumber.get(frame.number);
+    job?.appendOutput(frame.offset, frame.bytes);
+    if (job?.isFinished) this.#byNumber.delete(frame.number);
+    this.#receivedBytes += frame.bytes.length;
+    if (this.#receivedBytes > this.#creditedBytes + jobLimits.frameBytes)
+      throw new Error('The server sent more output than was asked for.');
+    this.#context.gate.whenOpen(this.#grantCredit);
+  }
+
+  readonly #grantCredit = (): void => {
+    const { windowBytes } = this.#session;
+    if (this.#creditedBytes - this.#receivedBytes > windowBytes / 2) return;
+    this.#creditedBytes = this.#receivedBytes + windowBytes;
+    this.#session
+      .jobs('credit', { upTo: this.#creditedBytes })
+      .catch((error: unknown) => this.#session.link.close(errorMessage(error)));
+  };
+}

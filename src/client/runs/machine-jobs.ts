@@ -1,0 +1,130 @@
+import { errorMessage } from '../../protocol/errors.js';
+import { CONNECT_PATIENCE_MS, type Connection } from '../connections/connection.js';
+import type { Session } from '../connections/session.js';
+import { DurableJobs } from './durable-jobs.js';
+import { isStillWanted, type ForeignWatch, type JobProtocol } from './job-protocol.js';
+import type { OutputGate } from './output-gate.js';
+import { PlainJobs } from './plain-jobs.js';
+import type { TrackedJob } from './tracked-job.js';
+
+/** A link that has been quiet for longer is tested first: a job sent into a dead one has an unknown fate. */
+const FRESH_LINK_MS = 250;
+const OUT_OF_TOUCH_MS = 5 * 60_000;
+
+interface Attachment {
+  session: Session;
+  protocol: JobProtocol;
+  /** Resolves once subscribed; made when first needed. */
+  ready?: Promise<void>;
+  /** Jobs that this session has taken up. */
+  taken: WeakSet<TrackedJob>;
+}
+
+/** The unfinished jobs on one machine, carried over from each session to the next. */
+export class MachineJobs {
+  readonly #connection: Connection;
+  readonly #gate: OutputGate;
+  readonly #foreign: ForeignWatch | undefined;
+  readonly #jobs = new Set<TrackedJob>();
+  readonly #deadlines = new Map<TrackedJob, NodeJS.Timeout>();
+  #attachment: Attachment | undefined;
+
+  constructor(connection: Connection, gate: OutputGate, foreign: ForeignWatch | undefined) {
+    this.#connection = connection;
+    this.#gate = gate;
+    this.#foreign = foreign;
+  }
+
+  get count(): number {
+    return this.#jobs.size;
+  }
+
+  get isConnected(): boolean {
+    return this.#attachment?.session.link.isOpen ?? false;
+  }
+
+  /** Holds a job that the present session is already handling. */
+  hold(job: TrackedJob): void {
+    this.#attachment?.taken.add(job);
+    this.#track(job);
+  }
+
+  /** Sends a new job within 10 s or never; picks up one that was sent before. */
+  drive(job: TrackedJob): void {
+    this.#track(job);
+    if (job.isUnsent) {
+      const giveUp = (reason: string): void => void (job.isUnsent && job.finish('unreachable', reason));
+      const expire = (): void => giveUp(this.#connection.status.reason ?? 'It did not answer within 10 s.');
+      this.#deadlines.set(job, setTimeout(expire, CONNECT_PATIENCE_MS));
+      this.#connection.session().catch((error: unknown) => giveUp(errorMessage(error)));
+    } else {
+      this.#connection.start();
+      this.noteStatus();
+    }
+    if (this.#attachment && this.isConnected) this.#takeUp(this.#attachment, job);
+  }
+
+  cancel(job: TrackedJob): void {
+    const attachment = this.#attachment;
+    if (attachment && this.isConnected) this.#attempt(attachment, () => attachment.protocol.cancel(job));
+  }
+
+  attach(session: Session): void {
+    const lastContact = this.#attachment?.session.lastReplyAt ?? Date.now();
+    if (Date.now() - lastContact > OUT_OF_TOUCH_MS) {
+      for (const job of this.#jobs) if (!job.isUnsent) job.owner.lostTouch();
+    }
+    const context = { gate: this.#gate, foreign: this.#foreign, jobs: this.#jobs };
+    const protocol = session.hasDurableJobs
+      ? new DurableJobs(session, context)
+      : new PlainJobs(session, context);
+    const attachment = (this.#attachment = { session, protocol, taken: new WeakSet() });
+    if (this.#foreign) this.#attempt(attachment, async () => {});
+    for (const job of this.#jobs) this.#takeUp(attachment, job);
+  }
+
+  /** Says on each job under way why it is out of sight. */
+  noteStatus(): void {
+    const { reason } = this.#connection.status;
+    if (!reason) return;
+    const note = `Out of touch; the result comes when the machine does. ${reason}`;
+    for (const job of this.#jobs)
+      if (!job.isUnsent && job.record.reason !== note) job.update({ reason: note });
+  }
+
+  finishAll(reason: string): void {
+    for (const job of this.#jobs) job.finish(job.isUnsent ? 'unreachable' : 'unknown', reason);
+  }
+
+  close(): void {
+    this.#deadlines.forEach(clearTimeout);
+  }
+
+  #track(job: TrackedJob): void {
+    this.#jobs.add(job);
+    job.onFinished = () => {
+      this.#jobs.delete(job);
+      clearTimeout(this.#deadlines.get(job));
+      this.#deadlines.delete(job);
+    };
+  }
+
+  #takeUp(attachment: Attachment, job: TrackedJob): void {
+    const { session, protocol, taken } = attachment;
+    if (taken.has(job)) return;
+    taken.add(job);
+    this.#attempt(attachment, async () => {
+      if (job.isFinished) return;
+      if (!job.isUnsent) return protocol.resume(job);
+      if (Date.now() - session.lastReplyAt > FRESH_LINK_MS) await session.request('rpc', 'identify');
+      if (isStillWanted(job)) await protocol.send(job);
+      else job.finish('unreachable', 'This computer slept before the job could be sent.');
+    });
+  }
+
+  /** Anything unexpected ends the session, and the next one takes every job up again. */
+  #attempt(attachment: Attachment, work: () => Promise<void>): void {
+    attachment.ready ??= attachment.protocol.start();
+    attachment.ready.then(work).catch((error: unknown) => attachment.session.link.close(errorMessage(error)));
+  }
+}

@@ -1,0 +1,174 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { joinCommand, splitCommand } from '../../protocol/dispatcher-command.js';
+import { ApiError, errorMessage, SysadmError } from '../../protocol/errors.js';
+import { jobLimits, type JobSpec } from '../../protocol/jobs.js';
+import type { Session } from '../connections/session.js';
+import { killServerJob, listServerJobs } from '../machines/server-jobs.js';
+import { readDispatcherEvent, type DispatcherEvent } from './dispatcher-event.js';
+import type { JobContext, JobProtocol } from './job-protocol.js';
+import type { ResultRecord } from './records.js';
+import type { TrackedJob } from './tracked-job.js';
+
+type EndEvent = Extract<DispatcherEvent, { hasEnded: true }>;
+
+/** A job may leave the server's list just before its end event is sent. */
+const END_EVENT_GRACE_MS = 1000;
+const MAX_TIMER_MS = 2 ** 31 - 1;
+const NOT_STARTED = -1;
+
+function dispatcherCommands({ steps, cwd, env = {} }: JobSpec): string[] {
+  if (Object.keys(env).length > 0) {
+    throw new SysadmError(
+      'unsupported',
+      'This server cannot set environment values without showing them to all its users.',
+    );
+  }
+  const enterFolder = cwd ? ['/bin/sh', '-c', 'cd -- "$0" && exec "$@"', cwd] : [];
+  return steps.map((step) =>
+    joinCommand([...enterFolder, ...('shell' in step ? ['/bin/sh', '-c', step.shell] : step.argv)]),
+  );
+}
+
+function outcomeOf({ commands, ran, success }: EndEvent, okExitCodes: number[]): Partial<ResultRecord> {
+  const exitCode = ran.at(-1)?.exitCode ?? null;
+  if (exitCode === NOT_STARTED)
+    return { state: 'failed', exitCode: 127, reason: 'The program could not be started.' };
+  if (exitCode === null) {
+    if (success === null) return { state: 'unknown', reason: 'The server did not say how it ended.' };
+    return success
+      ? { state: 'succeeded', exitCode: 0 }
+      : { state: 'failed', reason: 'The server gave no exit code.' };
+  }
+  const isAccepted = exitCode === 0 ? success !== false : okExitCodes.includes(exitCode);
+  if (!isAccepted) return { state: 'failed', exitCode };
+  if (ran.length === commands.length) return { state: 'succeeded', exitCode };
+  return { state: 'failed', exitCode, reason: 'The server stopped before the end of the chain.' };
+}
+
+/** Drives jobs on an original server: output comes only at the end, and an end that was missed is lost. */
+export class PlainJobs implements JobProtocol {
+  readonly #session: Session;
+  readonly #context: JobContext;
+  readonly #timeLimits = new Map<TrackedJob, NodeJS.Timeout>();
+  readonly #killing = new Map<TrackedJob, 'cancelled' | 'timed-out'>();
+
+  constructor(session: Session, context: JobContext) {
+    this.#session = session;
+    this.#context = context;
+    void session.link.closed.then(() => this.#timeLimits.forEach(clearTimeout));
+  }
+
+  async start(): Promise<void> {
+    const { link } = this.#session;
+    link.onEvent = (topic, args) => {
+      try {
+        const event = topic === 'dispatcher' ? readDispatcherEvent(args) : undefined;
+        if (event?.hasEnded) this.#onEnd(event);
+      } catch (error) {
+        link.close(errorMessage(error));
+      }
+    };
+    await this.#session.request('events', 'subscribe', ['dispatcher']);
+  }
+
+  async send(job: TrackedJob): Promise<void> {
+    try {
+      const commands = dispatcherCommands(job.owner.spec);
+      if (!(await job.markSent({}))) return;
+      await this.#session.request('rpc', 'dispatcher', {
+        action: 'run',
+        [job.record.delivery.jobId]: commands,
+      });
+    } catch (error) {
+      const isRefused =
+        error instanceof ApiError || (error instanceof SysadmError && error.code === 'unsupported');
+      if (!isRefused) throw error;
+      return job.finish('failed', `The server did not start it: ${error.message}`);
+    }
+    await this.#watchRunning(job);
+  }
+
+  /** Never sends it again: this server would run it twice. */
+  async resume(job: TrackedJob): Promise<void> {
+    const listed = await listServerJobs(this.#session).catch((error: unknown) => {
+      if (error instanceof ApiError && error.status !== 401) return [];
+      throw error;
+    });
+    if (listed.some(({ id }) => id === job.record.delivery.jobId)) return this.#watchRunning(job);
+    await sleep(END_EVENT_GRACE_MS);
+    job.finish('unknown', 'The link was down when it ended, and this server keeps no results.');
+  }
+
+  cancel(job: TrackedJob): Promise<void> {
+    return this.#kill(job, 'cancelled');
+  }
+
+  async #watchRunning(job: TrackedJob): Promise<void> {
+    const startedAt = job.record.startedAt ?? Date.now();
+    job.update({ state: 'running', reason: null, startedAt });
+    if (job.isFinished) return;
+    if (job.owner.isCancelled) return this.cancel(job);
+    const { timeoutMs } = job.owner.spec;
+    if (timeoutMs === undefined) return;
+    const expire = (): void => void this.#kill(job, 'timed-out').catch(() => {});
+    this.#timeLimits.set(
+      job,
+      setTimeout(expire, Math.min(MAX_TIMER_MS, Math.max(0, startedAt + timeoutMs - Date.now()))),
+    );
+  }
+
+  /** The original may send no end event for a job that it kills. */
+  async #kill(job: TrackedJob, state: 'cancelled' | 'timed-out'): Promise<void> {
+    this.#timeLimits.delete(job);
+    this.#killing.set(job, state);
+    try {
+      if (!(await killServerJob(this.#session, job.record.delivery.jobId))) return;
+      job.update({ state, durationMs: Date.now() - (job.record.startedAt ?? Date.now()) });
+    } catch (error) {
+      if (!(error instanceof ApiError)) throw error;
+      job.update({ reason: `It could not be ended: ${error.message}` });
+    } finally {
+      this.#killing.delete(job);
+    }
+  }
+
+  #onEnd(event: EndEvent): void {
+    const job =
+      [...this.#context.jobs].find(({ record }) => record.delivery.jobId === event.jobId) ??
+      this.#recordForeign(event);
+    if (!job) return;
+    clearTimeout(this.#timeLimits.get(job));
+    this.#timeLimits.delete(job);
+
+    const durationMs = Math.max(0, Date.parse(`${event.finished}Z`) - Date.parse(`${event.started}Z`)) || 0;
+    const startedAt = job.record.startedAt ?? Date.now() - durationMs;
+    const stepResults = event.ran.slice(0, jobLimits.steps).map(({ output, exitCode }) => {
+      const outputStart = job.record.outputBytes;
+      job.appendOutput(outputStart, Buffer.from(output));
+      return {
+        exitCode,
+        signal: null,
+        startedAt,
+        durationMs: null,
+        outputStart,
+        outputEnd: job.record.outputBytes,
+      };
+    });
+    const outcome = outcomeOf(event, job.owner.spec.okExitCodes ?? []);
+    const state = (outcome.state !== 'succeeded' && this.#killing.get(job)) || outcome.state;
+    job.update({ reason: null, ...outcome, state, startedAt, durationMs, stepResults });
+  }
+
+  #recordForeign({ jobId, commands, started, finished }: EndEvent): TrackedJob | undefined {
+    const steps = commands.map((command) => ({ argv: splitCommand(command) }));
+    const key = JSON.stringify([jobId, started, finished]);
+    return this.#context.foreign?.record({
+      id: jobId,
+      user: 'someone',
+      key,
+      steps,
+      journal: null,
+      jobNumber: null,
+    });
+  }
+}

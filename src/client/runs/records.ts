@@ -1,0 +1,87 @@
+/** Runs as they are stored, and the views of them that leave the client. */
+import { formatSteps } from '../../protocol/jobs.js';
+import { isFinalResultState } from '../../protocol/outcome.js';
+import { toPlainLine } from '../../protocol/plain-text.js';
+import type { Machine, ResultState, Run, RunRequest, RunResult, RunSummary } from '../types.js';
+
+/** Where a job went: enough to find out what became of it after any loss of contact. */
+export interface Delivery {
+  jobId: string;
+  /** Null until it is sent, and for a server without durable jobs. */
+  journal: string | null;
+  /** The journal's sequence number just before sending. The job's own is higher. */
+  sentAfterSeq: number;
+  jobNumber: number | null;
+}
+
+export interface ResultRecord extends RunResult {
+  delivery: Delivery;
+  /** SHA-256 of all output, for grouping. Null if some was never seen, or there is nothing to compare with. */
+  digest: string | null;
+}
+
+export interface RunRecord {
+  summary: RunSummary;
+  request: RunRequest;
+  results: ResultRecord[];
+}
+
+const MAX_COMMAND_LENGTH = 2000;
+
+export function newResult(position: number, machine: Machine, jobId: string): ResultRecord {
+  return {
+    position,
+    machineId: machine.id,
+    machineName: machine.name,
+    state: 'waiting',
+    exitCode: null,
+    reason: null,
+    startedAt: null,
+    durationMs: null,
+    stepResults: [],
+    outputBytes: 0,
+    delivery: { jobId, journal: null, sentAfterSeq: 0, jobNumber: null },
+    digest: null,
+  };
+}
+
+export function progressOf(results: readonly RunResult[]): Pick<RunSummary, 'state' | 'counts'> {
+  const counts: RunSummary['counts'] = {};
+  for (const { state } of results) counts[state] = (counts[state] ?? 0) + 1;
+  const states = Object.keys(counts) as ResultState[];
+  if (!states.every(isFinalResultState)) return { state: 'running', counts };
+  if (states.some((state) => state !== 'succeeded' && state !== 'cancelled'))
+    return { state: 'failed', counts };
+  return { state: counts.cancelled ? 'cancelled' : 'succeeded', counts };
+}
+
+/** Its `seq` is set when it is stored. */
+export function newRun(
+  id: string,
+  request: RunRequest,
+  results: ResultRecord[],
+  startedBy: string | null,
+): RunRecord {
+  const summary: RunSummary = {
+    id,
+    seq: 0,
+    command: toPlainLine(formatSteps(request.steps), MAX_COMMAND_LENGTH),
+    title: request.title ?? null,
+    startedBy,
+    createdAt: Date.now(),
+    finishedAt: null,
+    machineCount: results.length,
+    machineNames: results.slice(0, 3).map(({ machineName }) => machineName),
+    cancelRequested: false,
+    ...progressOf(results),
+  };
+  return { summary, request, results };
+}
+
+export function toResult({ delivery, digest, ...result }: ResultRecord): RunResult {
+  return result;
+}
+
+export function toRun({ summary, request: { env, ...request }, results }: RunRecord): Run {
+  return { ...summary, request, results: results.map(toResult) };
+}

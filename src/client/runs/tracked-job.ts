@@ -1,0 +1,110 @@
+import { createHash, type Hash } from 'node:crypto';
+import { isFinalJobState, jobLimits, type JobSpec, type JobStatus } from '../../protocol/jobs.js';
+import { isFinalResultState } from '../../protocol/outcome.js';
+import { toPlainLine } from '../../protocol/plain-text.js';
+import type { FinalResultState, OutputSlice } from '../types.js';
+import { UnsavedOutput } from './output-store.js';
+import type { Delivery, ResultRecord } from './records.js';
+
+/** What a job needs of its run. */
+export interface JobOwner {
+  readonly spec: JobSpec;
+  readonly isCancelled: boolean;
+  changed(job: TrackedJob): void;
+  received(job: TrackedJob, slice: OutputSlice): void;
+  /** The job was out of sight for so long that starting more machines now would be a surprise. */
+  lostTouch(): void;
+  /** Resolves once all changes so far would survive a power cut. */
+  saved(): Promise<void>;
+}
+
+/** One machine's job while this process drives it. Its state only moves forward. */
+export class TrackedJob {
+  readonly owner: JobOwner;
+  readonly record: ResultRecord;
+  readonly unsaved: UnsavedOutput;
+  /** When its turn came, by the wall clock. A job taken over from another process has none, and is never sent. */
+  turnAt: number | undefined;
+  onFinished: () => void = () => {};
+
+  #hash: Hash | undefined;
+  #status: JobStatus | undefined;
+
+  /** `earlierOutput` is all output so far, and is given only if results will be compared. */
+  constructor(owner: JobOwner, record: ResultRecord, earlierOutput: Uint8Array | undefined) {
+    this.owner = owner;
+    this.record = record;
+    this.unsaved = new UnsavedOutput(record.outputBytes);
+    this.#hash = earlierOutput && createHash('sha256').update(earlierOutput);
+  }
+
+  get isFinished(): boolean {
+    return isFinalResultState(this.record.state);
+  }
+
+  get isUnsent(): boolean {
+    return this.record.state === 'waiting' || this.record.state === 'connecting';
+  }
+
+  /** The server knows more of it than has arrived here. */
+  get isBehind(): boolean {
+    return !this.isFinished && (!this.#status || this.record.outputBytes < this.#status.outputBytes);
+  }
+
+  update(changes: Partial<ResultRecord>): void {
+    if (this.isFinished) return;
+    Object.assign(this.record, changes);
+    if (this.isFinished) {
+      this.record.digest = this.#hash?.digest('base64') ?? null;
+      this.onFinished();
+    }
+    this.owner.changed(this);
+  }
+
+  finish(state: FinalResultState, reason: string): void {
+    this.update({ state, reason: toPlainLine(reason, 500) });
+  }
+
+  /** Records that the job may run, before it can. Gives whether to go on and send it. */
+  async markSent(delivery: Partial<Delivery>): Promise<boolean> {
+    if (!this.isUnsent) return false;
+    this.update({ state: 'sent', reason: null, delivery: { ...this.record.delivery, ...delivery } });
+    try {
+      await this.owner.saved();
+    } catch (error) {
+      this.finish('failed', `Not started, because it could not be recorded. ${(error as Error).message}`);
+    }
+    return !this.isFinished;
+  }
+
+  applyStatus(status: JobStatus): void {
+    if (this.#status && status.seq < this.#status.seq) return;
+    this.#status = status;
+    const { state, startedAt, finishedAt } = status;
+    const isComplete = isFinalJobState(state) && this.record.outputBytes >= status.outputBytes;
+    this.update({
+      // An ended job counts as running until its last output is here.
+      state: isComplete || !isFinalJobState(state) ? state : 'running',
+      exitCode: isComplete ? status.exitCode : null,
+      reason: isComplete && status.reason ? toPlainLine(status.reason, 500) : null,
+      startedAt,
+      durationMs: startedAt !== null && finishedAt !== null ? Math.max(0, finishedAt - startedAt) : null,
+      stepResults: status.stepResults.slice(0, jobLimits.steps),
+      delivery: { ...this.record.delivery, jobNumber: status.number },
+    });
+  }
+
+  appendOutput(offset: number, bytes: Uint8Array): void {
+    const known = this.record.outputBytes;
+    if (this.isFinished || offset + bytes.length <= known) return;
+    const slice =
+      offset < known ? { offset: known, bytes: bytes.subarray(known - offset) } : { offset, bytes };
+    if (offset > known) this.#hash = undefined;
+    this.#hash?.update(slice.bytes);
+    this.record.outputBytes = offset + bytes.length;
+    this.owner.received(this, slice);
+    const status = this.#status;
+    if (status && isFinalJobState(status.state) && this.record.outputBytes >= status.outputBytes)
+      this.applyStatus(status);
+  }
+}

@@ -1,0 +1,184 @@
+import Sqlite from 'libsql';
+import { closeSync, existsSync, mkdirSync, openSync, renameSync } from 'node:fs';
+import { join } from 'node:path';
+import { errorCode, errorMessage, SysadmError } from '../../protocol/errors.js';
+import { migrations } from './schema.js';
+
+type Value = string | number | Buffer | null;
+export type Topic = 'machines' | 'identities' | 'saved' | 'runs' | 'history';
+
+const FILE_NAME = 'profile.db';
+/** How long to wait for another process's write. */
+const BUSY_TIMEOUT_MS = 15_000;
+
+function storageError(path: string, error: unknown): SysadmError {
+  const isFull = ['SQLITE_FULL', 'ENOSPC'].includes(errorCode(error) ?? '');
+  const cause = isFull ? 'the disk is full. Free some space' : errorMessage(error);
+  return Object.assign(new SysadmError('storage', `Cannot use ${path}: ${cause}.`), { cause: error });
+}
+
+/** The profile's SQLite file, which several processes use at once. */
+export class Database {
+  readonly #path: string;
+  readonly #sqlite: Sqlite.Database;
+  readonly #statements = new Map<string, Sqlite.Statement>();
+  #isOpen = true;
+
+  /** A file that is no database is set aside, never deleted, and `onDamaged` says so. */
+  static open(home: string, onDamaged: (notice: string) => void): Database {
+    const path = join(home, FILE_NAME);
+    try {
+      mkdirSync(home, { recursive: true, mode: 0o700 });
+      // SQLite gives its side files this file's mode. Closing an existing one would drop this process's locks.
+      if (!existsSync(path)) closeSync(openSync(path, 'a', 0o600));
+    } catch (error) {
+      throw storageError(path, error);
+    }
+    try {
+      return new Database(path);
+    } catch (error) {
+      if (!/^SQLITE_(NOTADB|CORRUPT)/.test(errorCode((error as Error).cause) ?? '')) throw error;
+      const kept = `${path}.damaged-${Date.now()}`;
+      for (const suffix of ['', '-wal', '-shm'])
+        if (existsSync(path + suffix)) renameSync(path + suffix, kept + suffix);
+      onDamaged(
+        `The profile's database was damaged, so a new one was started. The old file is kept as ${kept}.`,
+      );
+      return Database.open(home, onDamaged);
+    }
+  }
+
+  private constructor(path: string) {
+    this.#path = path;
+    this.#sqlite = this.#guard(() => new Sqlite(path));
+    try {
+      this.exec(`PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS}; PRAGMA foreign_keys = ON`);
+      if (this.#version() !== migrations.length) this.#migrate();
+      this.exec('PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 33554432');
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  get isOpen(): boolean {
+    return this.#isOpen;
+  }
+
+  all<Row>(sql: string, ...values: Value[]): Row[] {
+    return this.#guard(() => this.#statement(sql).all(values) as Row[]);
+  }
+
+  get<Row>(sql: string, ...values: Value[]): Row | undefined {
+    return this.all<Row>(sql, ...values)[0];
+  }
+
+  run(sql: string, ...values: Value[]): Sqlite.RunResult {
+    return this.#guard(() => this.#statement(sql).run(values));
+  }
+
+  exec(sql: string): void {
+    this.#guard(() => this.#sqlite.exec(sql));
+  }
+
+  /** One transaction. Any survives the death of the process; a `durable` one survives a power cut too. */
+  write<Result>(work: () => Result, durable: boolean = true): Result {
+    if (this.#guard(() => this.#sqlite.inTransaction)) return work();
+    this.exec(`PRAGMA synchronous = ${durable ? 'FULL' : 'NORMAL'}; BEGIN IMMEDIATE`);
+    try {
+      const result = work();
+      this.exec('COMMIT');
+      return result;
+    } finally {
+      if (this.#sqlite.inTransaction) this.exec('ROLLBACK');
+    }
+  }
+
+  /** Tells other processes that something under this topic changed. Call it within `write`. */
+  bump(topic: Topic): number {
+    this.run('INSERT INTO revisions VALUES (?, 1) ON CONFLICT DO UPDATE SET revision = revision + 1', topic);
+    return this.revision(topic);
+  }
+
+  revision(topic: Topic): number {
+    return (
+      this.get<{ revision: number }>('SELECT revision FROM revisions WHERE topic = ?', topic)?.revision ?? 0
+    );
+  }
+
+  /** Changes whenever another connection has written. */
+  foreignWriteCount(): number {
+    return this.get<{ data_version: number }>('PRAGMA data_version')?.data_version ?? 0;
+  }
+
+  setting<Setting>(name: string): Setting | undefined {
+    const row = this.get<{ json: string }>('SELECT json FROM settings WHERE name = ?', name);
+    return row && (JSON.parse(row.json) as Setting);
+  }
+
+  /** Undefined removes it. */
+  setSetting(name: string, value: unknown): void {
+    if (value === undefined) this.run('DELETE FROM settings WHERE name = ?', name);
+    else this.run('INSERT OR REPLACE INTO settings VALUES (?, ?)', name, JSON.stringify(value));
+  }
+
+  /** The setting, or `initial` stored as it if no process has set one. */
+  ensureSetting<Setting>(name: string, initial: Setting): Setting {
+    return (
+      this.setting<Setting>(name) ??
+      this.write(() => {
+        const value = this.setting<Setting>(name) ?? initial;
+        this.setSetting(name, value);
+        return value;
+      })
+    );
+  }
+
+  close(): void {
+    if (this.#isOpen) this.#sqlite.close();
+    this.#isOpen = false;
+    this.#statements.clear();
+  }
+
+  #version(): number {
+    const version = this.get<{ user_version: number }>('PRAGMA user_version')?.user_version ?? 0;
+    if (version <= migrations.length) return version;
+    throw new SysadmError(
+      'storage',
+      `${this.#path} was written by a newer SysAdm. Upgrade this one to open it.`,
+    );
+  }
+
+  #migrate(): void {
+    // Entering WAL mode does not wait for other processes by itself.
+    for (const deadline = Date.now() + BUSY_TIMEOUT_MS; ;) {
+      try {
+        this.exec('PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL');
+        break;
+      } catch (error) {
+        if (errorCode((error as Error).cause) !== 'SQLITE_BUSY' || Date.now() > deadline) throw error;
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
+      }
+    }
+    this.write(() => {
+      for (const migration of migrations.slice(this.#version())) this.exec(migration);
+      this.exec(`PRAGMA user_version = ${migrations.length}`);
+    });
+  }
+
+  #statement(sql: string): Sqlite.Statement {
+    const statement = this.#statements.get(sql) ?? this.#sqlite.prepare(sql);
+    this.#statements.set(sql, statement);
+    return statement;
+  }
+
+  #guard<Result>(work: () => Result): Result {
+    // libsql aborts the process on some uses of a closed database.
+    if (!this.#isOpen) throw new SysadmError('storage', 'The client is closed.');
+    try {
+      return work();
+    } catch (error) {
+      throw storageError(this.#path, error);
+    }
+  }
+}
