@@ -1,0 +1,65 @@
+import * as z from 'zod/mini';
+import { errorMessage, SysadmError } from '../../protocol/errors.js';
+import { validate } from '../../protocol/validate.js';
+import type { Machine } from '../types.js';
+import { at, fail, failAt, type Listing } from './listing.js';
+
+export const EXPORT_FORMAT = 'sysadm-machines';
+const EXPORT_VERSION = 1;
+
+const optionalText = z.nullish(z.string());
+const fileSchema = z.object({ version: z.int(), machines: z.array(z.unknown()) });
+const machineSchema = z.object({
+  name: z.string(),
+  address: z.string(),
+  tags: z.nullish(z.array(z.string())),
+  user: optionalText,
+  fingerprint: optionalText,
+  sshTarget: optionalText,
+});
+
+/** Holds no secret. `local` and machines behind a bridge have no address, and are left out. */
+export function writeMachineList(machines: readonly Machine[]): string {
+  const entries = machines
+    .filter(({ address }) => address !== null)
+    .map(({ name, address, tags, user, fingerprint, sshTarget }) => ({
+      name,
+      address,
+      tags,
+      user,
+      fingerprint,
+      sshTarget,
+    }));
+  const file = { format: EXPORT_FORMAT, version: EXPORT_VERSION, machines: entries };
+  return `${JSON.stringify(file, (_, value: unknown) => value ?? undefined, 2)}\n`;
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    const [, cause = errorMessage(error), position] =
+      /^(.*?)(?: in JSON)? at position (\d+)/.exec(errorMessage(error)) ?? [];
+    const isCutShort = cause.includes('end of JSON');
+    const line = text.slice(0, isCutShort ? undefined : Number(position)).split('\n').length;
+    failAt(position || isCutShort ? `Line ${line}` : 'The file', `This is not valid JSON. ${cause}.`);
+  }
+}
+
+export function readOwnExport(text: string, listing: Listing): void {
+  const invalid = (problem: string): Error => new SysadmError('invalid', problem);
+  const file = at('The file', () => validate(fileSchema, parseJson(text), invalid));
+  if (file.version > EXPORT_VERSION) fail('This list was exported by a newer SysAdm. Upgrade to import it.');
+  file.machines.forEach((value, index) => {
+    const place = `Machine ${index + 1}`;
+    const machine = at(place, () => validate(machineSchema, value, invalid));
+    listing.add(place, {
+      name: machine.name.trim(),
+      address: machine.address,
+      tags: machine.tags?.map((tag) => tag.trim()),
+      user: machine.user?.trim(),
+      fingerprint: machine.fingerprint?.trim(),
+      sshTarget: machine.sshTarget?.trim(),
+    });
+  });
+}
