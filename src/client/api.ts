@@ -38,6 +38,11 @@ export interface ClientOptions {
   launchEmbedded?: (dataDir: string) => void;
 }
 
+export interface Visit {
+  call(namespace: string, name: string, args?: unknown): Promise<unknown>;
+  close(): void;
+}
+
 /** Wherever a machine or identity is asked for, its id or its name will do. */
 export interface MachinesApi {
   /** `local` first, then by name. */
@@ -64,6 +69,13 @@ export interface MachinesApi {
   connect(machine: string): Promise<ConnectionStatus>;
   /** Sends any request and gives the reply's `args`. */
   call(machine: string, namespace: string, name: string, args?: unknown): Promise<unknown>;
+  /**
+   * A password login that saves no machine and registers no key. The server's key must be pinned: by a machine
+   * at that address, by an earlier visit, or now by `fingerprint`. Otherwise it fails as `untrusted`.
+   */
+  visit(address: string, credentials: Credentials, fingerprint?: string): Promise<Visit>;
+  /** The key pinned for an address, by a machine or a visit. */
+  pinOf(address: string): string | null;
   /** Everyone's unfinished jobs there. */
   runningJobs(machine: string): Promise<Pick<JobStatus, 'id' | 'state' | 'user' | 'steps' | 'startedAt'>[]>;
   cancelJob(machine: string, jobId: string): Promise<void>;
@@ -80,6 +92,8 @@ export interface IdentitiesApi {
   get(identity: string): Identity;
   /** The default identity, made now if there is none. */
   ensureDefault(): Promise<Identity>;
+  /** A name that no identity has yet. */
+  suggestName(): string;
   create(name: string, bits?: 2048 | 3072 | 4096): Promise<Identity>;
   /** PKCS#12, PEM or DER. Fails with `wrong-passphrase` if `password` does not open the file. */
   import(name: string, file: Uint8Array, password?: string): Promise<Identity>;
@@ -94,7 +108,8 @@ export interface IdentitiesApi {
 export interface KeysApi {
   /** The keys registered on a machine: every account's, for an administrator. */
   list(machine: string): Promise<RegisteredKey[]>;
-  register(machine: string, identity: string): Promise<void>;
+  /** Logs in with `credentials` if given, else with the machine's present identity. */
+  register(machine: string, identity: string, credentials?: Credentials): Promise<void>;
   revoke(machine: string, key: Pick<RegisteredKey, 'user' | 'wireKey'>): Promise<void>;
   /**
    * On each machine: registers `identity`, proves that it logs in, then revokes the old key. Run it again to

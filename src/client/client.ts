@@ -36,7 +36,7 @@ export function openClient(options: ClientOptions = {}): Client {
   };
   const logins = new Logins({ identities, embedded });
   const connections = new Connections({ database, events, store: machineStore, logins, isResident });
-  const machineParts = { store: machineStore, identities, logins, connections };
+  const machineParts = { database, store: machineStore, identities, logins, connections };
   const machines = createMachinesApi(machineParts);
   const saved = new SavedCommands(database, events, machines);
 

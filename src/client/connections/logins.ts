@@ -63,7 +63,7 @@ export class Logins {
     const key = privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
     const options = { present: { key, cert: identity.certificatePem } };
     const { link } = await (credentials
-      ? this.#openByPassword(machine, credentials, options)
+      ? this.openByPassword(machine, credentials, options)
       : this.open(machine, options));
     try {
       const pub_key = toWireKey(createPublicKey(privateKey));
@@ -78,7 +78,7 @@ export class Logins {
     }
   }
 
-  async #openByPassword(
+  async openByPassword(
     machine: Machine,
     { user, password }: Credentials,
     options: DialOptions,

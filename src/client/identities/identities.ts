@@ -68,7 +68,7 @@ export class Identities implements IdentitiesApi {
   async ensureDefault(): Promise<Identity> {
     this.refresh();
     if (this.defaultId) return this.get(this.defaultId);
-    this.#makingDefault ??= this.create(hostname() || 'default')
+    this.#makingDefault ??= this.create(this.suggestName())
       .catch((error: unknown) => {
         // Another process made it first.
         this.refresh();
@@ -77,6 +77,14 @@ export class Identities implements IdentitiesApi {
       })
       .finally(() => (this.#makingDefault = undefined));
     return this.#makingDefault;
+  }
+
+  suggestName(): string {
+    const base = hostname().slice(0, 100) || 'key';
+    const taken = new Set(this.list().map(({ name }) => name));
+    let name = base;
+    for (let number = 2; taken.has(name); number++) name = `${base}-${number}`;
+    return name;
   }
 
   async create(name: string, bits: number = 3072): Promise<Identity> {

@@ -87,7 +87,8 @@ export function createKeysApi({ store, identities, logins, connections }: Parts)
       });
     },
 
-    register: async (machine, identity) => logins.register(store.get(machine), identity),
+    register: async (machine, identity, credentials) =>
+      logins.register(store.get(machine), identity, credentials),
     revoke: async (machine, key) => revokeRegisteredKey(await connections.to(machine).session(), key),
 
     async rotate(identity, options = {}) {

@@ -7,19 +7,21 @@ import type { Connections } from '../connections/connections.js';
 import type { Logins } from '../connections/logins.js';
 import type { Identities } from '../identities/identities.js';
 import { checkName, checkTags, LOCAL_MACHINE } from '../names.js';
+import type { Database } from '../store/database.js';
 import type { Machine, MachineChanges } from '../types.js';
 import { newMachine, normalAddress, type MachineStore } from './machine-store.js';
 import { cancelServerJob, listServerJobs } from './server-jobs.js';
 import { selectMachines } from './selector.js';
 
 interface Parts {
+  database: Database;
   store: MachineStore;
   identities: Identities;
   logins: Logins;
   connections: Connections;
 }
 
-export function createMachinesApi({ store, identities, logins, connections }: Parts): MachinesApi {
+export function createMachinesApi({ database, store, identities, logins, connections }: Parts): MachinesApi {
   function remote(idOrName: string): Machine {
     const machine = store.get(idOrName);
     if (machine.id === LOCAL_MACHINE)
@@ -46,7 +48,14 @@ export function createMachinesApi({ store, identities, logins, connections }: Pa
     return checked;
   }
 
+  function pinOf(addressText: string): string | null {
+    const address = normalAddress(addressText);
+    const saved = store.list().find((machine) => machine.address === address && machine.fingerprint);
+    return saved?.fingerprint ?? database.setting<string>(`visited/${address}`) ?? null;
+  }
+
   return {
+    pinOf,
     list: () => store.list(),
     get: (machine) => store.get(machine),
     select: (selector) => selectMachines(selector, store.list(), () => undefined),
@@ -92,6 +101,18 @@ export function createMachinesApi({ store, identities, logins, connections }: Pa
       // The status tells of a failure.
       await connection.session().catch(() => {});
       return connection.status;
+    },
+
+    async visit(addressText, credentials, confirmed) {
+      const address = normalAddress(addressText);
+      const fingerprint = confirmed ? parseFingerprint(confirmed) : pinOf(address);
+      const machine = { ...newMachine({ name: 'visited', address, fingerprint }), name: address };
+      const { link } = await logins.openByPassword(machine, credentials, {});
+      if (confirmed) database.setSetting(`visited/${address}`, fingerprint);
+      return {
+        call: (namespace, name, args) => link.request(namespace, name, args),
+        close: () => link.close(),
+      };
     },
 
     call: async (machine, namespace, name, args) =>

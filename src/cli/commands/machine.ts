@@ -1,0 +1,187 @@
+import { Option, type Command } from 'commander';
+import type { Client } from '../../client/api.js';
+import { checkName } from '../../client/names.js';
+import type { NotifyPolicy } from '../../client/types.js';
+import { SysadmError } from '../../protocol/errors.js';
+import { prepareFor, unlockKeys, withClient } from '../context.js';
+import { hasCode, usageError, withCure } from '../failure.js';
+import {
+  collect,
+  confirmFingerprint,
+  readCredentials,
+  SELECTOR_HELP,
+  withLoginOptions,
+  withTrustOptions,
+  type LoginOptions,
+  type TrustOptions,
+} from '../options.js';
+import { note, print, printJson, printTable } from '../terminal.js';
+
+async function add(
+  client: Client,
+  name: string,
+  address: string,
+  options: LoginOptions & TrustOptions & { tag?: string[]; key?: string },
+): Promise<void> {
+  checkName(name, 'machine');
+  const fingerprint = await confirmFingerprint(address, options, () => client.machines.probe(address));
+  const credentials = await readCredentials(options);
+  await unlockKeys(client);
+  try {
+    const machine = await client.machines.add({
+      name,
+      address,
+      fingerprint,
+      credentials,
+      tags: options.tag,
+      identityId: options.key,
+    });
+    print(`Added ${machine.name}. Try: sysadm run --on ${machine.name} -- uptime`);
+  } catch (error) {
+    if (credentials || !hasCode(error, 'login-refused')) throw error;
+    throw withCure(
+      error,
+      'Add --user USER to register your key with a password, or give "sysadm key export --public" to "sysadm-server import-key" there.',
+    );
+  }
+}
+
+async function list(
+  client: Client,
+  selector: string,
+  options: { json?: boolean; check?: boolean },
+): Promise<void> {
+  const machines = client.machines.select(selector);
+  if (options.check)
+    await prepareFor(
+      client,
+      machines.map(({ id }) => id),
+    );
+  const statuses = options.check
+    ? await Promise.all(machines.map(({ id }) => client.machines.connect(id)))
+    : [];
+  if (statuses.some(({ state }) => state !== 'online')) process.exitCode = 1;
+  if (options.json)
+    return printJson(machines.map((machine, index) => ({ ...machine, status: statuses[index] })));
+  printTable(
+    ['NAME', 'ADDRESS', 'USER', 'TAGS', ...(options.check ? ['STATUS', 'REASON'] : [])],
+    machines.map(({ name, address, bridgeId, user, tags }, index) => {
+      const status = statuses[index];
+      return [
+        name,
+        address ?? (bridgeId ? 'through a bridge' : 'this computer'),
+        user,
+        tags.join(','),
+        ...(status ? [status.state, status.reason] : []),
+      ];
+    }),
+  );
+}
+
+function edit(
+  client: Client,
+  name: string,
+  options: {
+    name?: string;
+    address?: string;
+    tag?: string[];
+    untag?: string[];
+    notify?: NotifyPolicy | 'default';
+    key?: string;
+  },
+): void {
+  if (Object.keys(options).length === 0)
+    throw usageError('Say what to change; "sysadm machine edit --help" lists the options.');
+  const tags = [...client.machines.get(name).tags, ...(options.tag ?? [])].filter(
+    (tag) => !options.untag?.includes(tag),
+  );
+  const notify = options.notify === 'default' ? null : options.notify;
+  const machine = client.machines.update(name, {
+    name: options.name,
+    address: options.address,
+    tags,
+    notify,
+    identityId: options.key,
+  });
+  print(`Changed ${machine.name}.`);
+}
+
+function remove(client: Client, names: string[]): void {
+  for (const { id, name } of new Set(names.map((name) => client.machines.get(name)))) {
+    client.machines.remove(id);
+    print(`Removed ${name}.`);
+  }
+}
+
+async function trust(client: Client, name: string, options: TrustOptions): Promise<void> {
+  const machine = client.machines.get(name);
+  if (machine.fingerprint) note(`Trusted so far: ${machine.fingerprint}`);
+  const fingerprint = await confirmFingerprint(machine.name, options, async () => {
+    if (machine.address) return client.machines.probe(machine.address);
+    await prepareFor(client, [machine.id]);
+    const { offeredFingerprint, reason } = await client.machines.connect(machine.id);
+    if (offeredFingerprint) return offeredFingerprint;
+    throw reason ? new SysadmError('unreachable', reason) : usageError(`${machine.name} is trusted already.`);
+  });
+  client.machines.trust(machine.id, fingerprint);
+  print(`Trusted ${client.machines.get(machine.id).fingerprint} for ${machine.name}.`);
+}
+
+async function logIn(client: Client, name: string, options: LoginOptions): Promise<void> {
+  const machine = client.machines.get(name);
+  const credentials = await readCredentials({ ...options, user: options.user ?? machine.user ?? undefined });
+  if (!credentials) throw usageError('Name the account with --user.');
+  await unlockKeys(client);
+  await client.machines.logIn(machine.id, credentials);
+  print(`Your key is registered on ${machine.name} for ${credentials.user}.`);
+}
+
+export function addMachineCommands(program: Command): Command {
+  const machine = program.command('machine').description('add, list and change machines');
+  withTrustOptions(withLoginOptions(machine.command('add')))
+    .description('add a machine that runs sysadm-server')
+    .argument('<name>')
+    .argument('<address>', 'HOST or HOST:PORT')
+    .option('--tag <tag>', 'a tag; may be repeated', collect)
+    .option('--key <name>', 'the key to log in with, if not the default one')
+    .action(withClient(add));
+  machine
+    .command('list')
+    .description('list machines')
+    .argument('[selector]', SELECTOR_HELP, 'all')
+    .option('--check', 'connect to each and show its status')
+    .option('--json', 'print JSON')
+    .action(withClient(list));
+  machine
+    .command('edit')
+    .description("change a machine's settings")
+    .argument('<name>')
+    .option('--name <name>', 'rename it')
+    .option('--address <address>', 'HOST or HOST:PORT')
+    .option('--tag <tag>', 'add a tag', collect)
+    .option('--untag <tag>', 'take a tag off', collect)
+    .option('--key <name>', 'log in with this key, which is registered there already')
+    .addOption(
+      new Option('--notify <when>', 'when the app notifies').choices([
+        'always',
+        'failure',
+        'never',
+        'default',
+      ]),
+    )
+    .action(withClient(edit));
+  machine
+    .command('remove')
+    .description('forget machines; their history stays')
+    .argument('<name...>')
+    .action(withClient(remove));
+  withTrustOptions(machine.command('trust'))
+    .description("trust a machine's new key, keeping its settings")
+    .argument('<name>')
+    .action(withClient(trust));
+  withLoginOptions(machine.command('login'))
+    .description('register your key on a machine again, with a password')
+    .argument('<name>')
+    .action(withClient(logIn));
+  return machine;
+}

@@ -1,0 +1,57 @@
+import type { Command } from 'commander';
+import { resolve } from 'node:path';
+import { LOCAL_MACHINE } from '../../client/names.js';
+import { attend, withAttendOptions, type AttendOptions } from '../attend.js';
+import { selectMachines, withClient } from '../context.js';
+import { usageError } from '../failure.js';
+import { collect, toJob, withJobOptions, type JobOptions } from '../options.js';
+
+/** `NAME=VALUE`, or a bare `NAME` for its value here, which keeps a secret out of the argument list. */
+function toEnvironment(settings: string[]): Record<string, string> {
+  return Object.fromEntries(
+    settings.map((setting) => {
+      const [, name = setting, value = process.env[name]] = /^([^=]+)=(.*)$/s.exec(setting) ?? [];
+      if (value === undefined)
+        throw usageError(`--env ${name}: that variable is not set here. Give NAME=VALUE.`);
+      return [name, value];
+    }),
+  );
+}
+
+function currentFolder(): string | undefined {
+  try {
+    return process.cwd();
+  } catch {
+    // It has been deleted.
+    return undefined;
+  }
+}
+
+export function addRunCommand(program: Command): void {
+  withAttendOptions(withJobOptions(program.command('run')))
+    .description('run a command on one or more machines')
+    .usage('[options] -- PROGRAM [ARG...]')
+    .argument('[command...]')
+    .option(
+      '--env <name[=value]>',
+      'set an environment variable; a bare name passes on its value here',
+      collect,
+    )
+    .passThroughOptions()
+    .addHelpText(
+      'after',
+      '\nExamples:\n  sysadm run -- uname -a\n  sysadm run --on tag:web --batch 5 --max-failures 1 --shell -- "apt-get update && apt-get -y upgrade"',
+    )
+    .action(
+      withClient(
+        async (client, words: string[], options: JobOptions & AttendOptions & { env?: string[] }) => {
+          const job = { ...toJob(words, options), env: options.env && toEnvironment(options.env) };
+          const machineIds = (await selectMachines(client, options.on)).map(({ id }) => id);
+          // On this computer alone, a relative path means what it means in the shell that it was typed in.
+          const here = machineIds.every((id) => id === LOCAL_MACHINE) ? currentFolder() : undefined;
+          const cwd = here ? resolve(here, job.cwd ?? '') : job.cwd;
+          await attend(client, options, (start) => client.runs.start({ ...job, cwd, machineIds }, start));
+        },
+      ),
+    );
+}

@@ -1,0 +1,98 @@
+import type { Client } from '../client/api.js';
+import { openClient } from '../client/client.js';
+import { LOCAL_MACHINE } from '../client/names.js';
+import type { Machine } from '../client/types.js';
+import { describeFailure, exitCodes, hasCode, withCure } from './failure.js';
+import { askNewSecret, askSecret, canAsk, confirm } from './input.js';
+import { complain, note } from './terminal.js';
+
+const UNLOCK_TRIES = 3;
+
+/** Makes a command's action: opens the profile, passes it first, and closes it at the end. */
+export function withClient<Args extends unknown[]>(
+  action: (client: Client, ...args: Args) => Promise<void> | void,
+): (...args: Args) => Promise<void> {
+  return async (...args) => {
+    const client = openClient();
+    client.startupNotices.forEach(complain);
+    client.on('notice', complain);
+    try {
+      await action(client, ...args);
+    } finally {
+      client.close();
+    }
+  };
+}
+
+/** Opens the private keys, asking for what is missing where there is a terminal. */
+export async function unlockKeys({ vault }: Client): Promise<void> {
+  let passphrase: string | undefined;
+  for (let tries = 0; ; tries++) {
+    try {
+      return await vault.unlock(passphrase);
+    } catch (error) {
+      const canMend = hasCode(error, 'keychain-locked', 'passphrase-needed', 'wrong-passphrase');
+      if (!canMend || !canAsk() || tries === UNLOCK_TRIES) throw error;
+      note(error.message);
+      if (vault.state() === 'needs-new-passphrase') passphrase = await askNewSecret('passphrase');
+      else if (vault.state() === 'needs-passphrase')
+        passphrase = (await askSecret('Passphrase: ')) || undefined;
+      else if (!(await confirm('Try again?'))) throw error;
+    }
+  }
+}
+
+/** Unlocks the keys first if these machines need them, so that a prompt does not use up their time to connect. */
+export async function prepareFor(client: Client, machineIds: readonly string[]): Promise<void> {
+  if (machineIds.some((id) => id !== LOCAL_MACHINE) && client.identities.list().length > 0)
+    await unlockKeys(client);
+}
+
+export async function selectMachines(client: Client, selector: string): Promise<Machine[]> {
+  let machines: Machine[];
+  try {
+    machines = client.machines.select(selector);
+  } catch (error) {
+    throw hasCode(error, 'not-found')
+      ? withCure(error, '"sysadm machine list" shows those there are.')
+      : error;
+  }
+  await prepareFor(
+    client,
+    machines.map(({ id }) => id),
+  );
+  return machines;
+}
+
+/** What mends a connection that has stopped trying. */
+export function cureFor(client: Client, machineId: string): string | undefined {
+  const machine = client.machines.list().find(({ id }) => id === machineId);
+  const state = machine && client.machines.status(machineId).state;
+  if (state === 'needs-trust') return `If you expect that key, run: sysadm machine trust ${machine?.name}`;
+  if (state === 'needs-login')
+    return `To register your key, run: sysadm machine login ${machine?.name} --user ${machine?.user ?? 'USER'}`;
+  if (state === 'locked') return 'Unlock the keychain, or set SYSADM_PASSPHRASE.';
+}
+
+/** Works on all machines at once. Failures are reported, and set the exit code; the rest come back in order. */
+export async function onEachMachine<Value>(
+  client: Client,
+  machines: readonly Machine[],
+  work: (machine: Machine) => Promise<Value>,
+): Promise<{ machine: Machine; value: Value }[]> {
+  const outcomes = await Promise.all(
+    machines.map(async (machine) => {
+      try {
+        return [{ machine, value: await work(machine) }];
+      } catch (error) {
+        complain(`${machine.name}: ${describeFailure(error)} ${cureFor(client, machine.id) ?? ''}`.trim());
+        process.exitCode = Math.max(
+          Number(process.exitCode ?? 0),
+          hasCode(error, 'unreachable') ? exitCodes.unknown : exitCodes.failed,
+        );
+        return [];
+      }
+    }),
+  );
+  return outcomes.flat();
+}

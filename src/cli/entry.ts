@@ -1,0 +1,38 @@
+import { Command } from 'commander';
+import { version } from '../../package.json';
+import { addCallCommand } from './commands/call.js';
+import { addJobCommands } from './commands/job.js';
+import { addKeyCommands } from './commands/key.js';
+import { addMachineCommands } from './commands/machine.js';
+import { addRunCommand } from './commands/run.js';
+import { addSavedCommands } from './commands/saved.js';
+import { withClient } from './context.js';
+import { exitCodes, reportFailure } from './failure.js';
+import { ORIGINAL_FLAGS_HELP, runWithOriginalFlags, usesOriginalFlags } from './original-flags.js';
+
+function createProgram(): Command {
+  const program = new Command('sysadm')
+    .description('Run commands on your machines. Start with: sysadm run -- uname -a')
+    .version(version)
+    .enablePositionalOptions()
+    .showHelpAfterError('Add --help to see what it takes.')
+    .exitOverride(({ exitCode }) => process.exit(exitCode && exitCodes.usage))
+    .addHelpText('after', ORIGINAL_FLAGS_HELP);
+  addRunCommand(program);
+  addMachineCommands(program);
+  addJobCommands(program);
+  addSavedCommands(program);
+  addKeyCommands(program);
+  addCallCommand(program);
+  return program;
+}
+
+async function main(words: string[]): Promise<void> {
+  process.stdout.on('error', () => process.exit(exitCodes.brokenPipe));
+  if (!usesOriginalFlags(words)) return void (await createProgram().parseAsync(words, { from: 'user' }));
+  // Overwrites the argument list, which shows a password given with -p to every account.
+  process.title = 'sysadm';
+  await withClient(runWithOriginalFlags)(words);
+}
+
+main(process.argv.slice(2)).catch(reportFailure);

@@ -1,0 +1,88 @@
+/** What a command reads from the person: answers, secrets and files. */
+import { createReadStream } from 'node:fs';
+import { createInterface } from 'node:readline';
+import { Writable, type Readable } from 'node:stream';
+import { errorCode, errorMessage } from '../protocol/errors.js';
+import { formatBytes } from '../protocol/format.js';
+import { exitCodes, usageError } from './failure.js';
+
+const MAX_PASSWORD_BYTES = 4096;
+
+export function canAsk(): boolean {
+  return process.stdin.isTTY === true && process.stderr.isTTY === true;
+}
+
+function askLine(question: string, isSecret: boolean): Promise<string> {
+  const output = isSecret ? new Writable({ write: (_chunk, _encoding, done) => done() }) : process.stderr;
+  const lines = createInterface({ input: process.stdin, output, terminal: true, historySize: 0 });
+  if (isSecret) process.stderr.write(question);
+  return new Promise((resolve) => {
+    const quit = (): never => {
+      process.stderr.write('\n');
+      process.exit(exitCodes.cancelled);
+    };
+    lines.on('close', quit);
+    lines.question(isSecret ? '' : question, (answer) => {
+      lines.off('close', quit).close();
+      if (isSecret) process.stderr.write('\n');
+      resolve(answer);
+    });
+  });
+}
+
+export function askSecret(question: string): Promise<string> {
+  return askLine(question, true);
+}
+
+export async function askNewSecret(what: string): Promise<string> {
+  for (;;) {
+    const secret = await askSecret(`Choose a ${what}: `);
+    if (secret && secret === (await askSecret('Type it again: '))) return secret;
+    process.stderr.write(secret ? 'The two differ.\n' : 'It must not be empty.\n');
+  }
+}
+
+export async function confirm(question: string): Promise<boolean> {
+  return /^y(es)?$/i.test((await askLine(`${question} [y/N] `, false)).trim());
+}
+
+async function readAll(stream: Readable, name: string, maxBytes: number): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of stream as AsyncIterable<Buffer>) {
+    if ((size += chunk.length) > maxBytes)
+      throw usageError(`${name} is larger than ${formatBytes(maxBytes)}.`);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+/** `-` is standard input. */
+export async function readInputFile(path: string, maxBytes: number): Promise<Buffer> {
+  if (path === '-') return readAll(process.stdin, 'The input', maxBytes);
+  return readAll(createReadStream(path), path, maxBytes).catch((error: unknown) => {
+    const causes: Record<string, string> = {
+      ENOENT: 'there is no such file',
+      EISDIR: 'it is a folder',
+      EACCES: 'permission denied',
+    };
+    const code = errorCode(error) ?? '';
+    throw code === 'invalid'
+      ? error
+      : usageError(`Cannot read ${path}: ${causes[code] ?? errorMessage(error)}.`);
+  });
+}
+
+/** UTF-8, or UTF-16 where a byte-order mark says so, as Windows PowerShell writes it. */
+export function decodeText(bytes: Buffer): string {
+  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    throw usageError('The input is not UTF-8 text. Save it as UTF-8.');
+  }
+}
+
+export async function readPasswordFromStdin(): Promise<string> {
+  return decodeText(await readInputFile('-', MAX_PASSWORD_BYTES)).replace(/\r?\n$/, '');
+}

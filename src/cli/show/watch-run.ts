@@ -1,0 +1,109 @@
+import type { Client } from '../../client/api.js';
+import type { OutputSlice, Run, RunResult } from '../../client/types.js';
+import { isFinalResultState } from '../../protocol/outcome.js';
+import { cureFor } from '../context.js';
+import { note } from '../terminal.js';
+import { Progress } from './progress.js';
+import { viewFor } from './views.js';
+
+/** How long a lone machine may be out of touch before the person is told why nothing happens. */
+const QUIET_OUTAGE_MS = 3000;
+
+/** Ends with the run, or once all that is left waits on a person: a changed key, a refused login. */
+function untilSettled(client: Client, runId: string): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    const timer = setInterval(() => {
+      const unfinished = client.runs.get(runId).results.filter(({ state }) => !isFinalResultState(state));
+      const stuck = unfinished.filter(({ state }) => state !== 'waiting');
+      if (stuck.length > 0 && stuck.every(({ machineId }) => cureFor(client, machineId))) {
+        clearInterval(timer);
+        resolve(undefined);
+      }
+    }, 1000);
+    void client.runs
+      .wait(runId)
+      .then(resolve, reject)
+      .finally(() => clearInterval(timer));
+  });
+}
+
+/** Prints a run from its start: what is stored and, if `follow`, the rest as it comes. Gives it as it then stands. */
+export async function watchRun(
+  client: Client,
+  start: Run,
+  options: { json?: boolean; follow: boolean },
+): Promise<Run> {
+  const view = viewFor(client, start, options.json ?? false);
+  const isFleet = start.results.length > 1;
+  const progress = new Progress(start, options.follow && isFleet);
+  const printedUpTo = start.results.map(() => 0);
+  const reported = new Set<number>();
+  let isHoldingOutput = false;
+  let outageTimer: NodeJS.Timeout | undefined;
+
+  function show(position: number, { offset, bytes }: OutputSlice): void {
+    const printed = printedUpTo[position] ?? 0;
+    if (!view.output || offset + bytes.length <= printed) return;
+    progress.hide();
+    view.output(position, bytes.subarray(Math.max(0, printed - offset)), Math.max(0, offset - printed));
+    printedUpTo[position] = offset + bytes.length;
+    if (process.stdout.writableNeedDrain && !isHoldingOutput) {
+      isHoldingOutput = true;
+      const release = client.runs.holdOutput();
+      process.stdout.once('drain', () => {
+        isHoldingOutput = false;
+        release();
+      });
+    }
+  }
+
+  function showStored(position: number, upTo: number): void {
+    for (let printed = -1; view.output && printed < (printedUpTo[position] ?? 0);) {
+      printed = printedUpTo[position] ?? 0;
+      if (printed < upTo) show(position, client.runs.readOutput(start.id, position, printed));
+    }
+  }
+
+  function take(result: RunResult, isLastLook: boolean = false): void {
+    showStored(result.position, result.outputBytes);
+    if (reported.has(result.position) || !(isLastLook || isFinalResultState(result.state))) return;
+    reported.add(result.position);
+    progress.hide();
+    view.result(result);
+  }
+
+  function noteOutage({ state, reason, machineName }: RunResult): void {
+    if (reason && !isFinalResultState(state)) {
+      outageTimer ??= setTimeout(() => note(`sysadm: ${machineName}: ${reason}`), QUIET_OUTAGE_MS);
+    } else {
+      clearTimeout(outageTimer);
+      outageTimer = undefined;
+    }
+  }
+
+  const subscriptions = [
+    client.on('output', (runId, position, slice) => {
+      if (runId !== start.id) return;
+      showStored(position, slice.offset);
+      show(position, slice);
+    }),
+    client.on('run', (summary, results) => {
+      if (summary.id !== start.id) return;
+      progress.update(summary);
+      for (const result of results) take(result);
+      if (!isFleet && results[0]) noteOutage(results[0]);
+    }),
+  ];
+  try {
+    for (const result of start.results) take(result);
+    if (options.follow) await untilSettled(client, start.id);
+  } finally {
+    for (const unsubscribe of subscriptions) unsubscribe();
+    clearTimeout(outageTimer);
+    progress.stop();
+  }
+  const run = client.runs.get(start.id);
+  for (const result of run.results) take(result, true);
+  await view.end?.(run);
+  return run;
+}
