@@ -1,5 +1,6 @@
 import { Command } from 'commander';
 import { version } from '../../package.json';
+import { addBridgeCommands } from './commands/bridge.js';
 import { addCallCommand } from './commands/call.js';
 import { addJobCommands } from './commands/job.js';
 import { addKeyCommands } from './commands/key.js';
@@ -20,6 +21,7 @@ function createProgram(): Command {
     .addHelpText('after', ORIGINAL_FLAGS_HELP);
   addRunCommand(program);
   addMachineCommands(program);
+  addBridgeCommands(program);
   addJobCommands(program);
   addSavedCommands(program);
   addKeyCommands(program);

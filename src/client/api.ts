@@ -1,6 +1,7 @@
 /** What the window and the CLI can do. Failures are `SysadmError`s, or `ApiError`s where a server refused. */
 import type { JobStatus } from '../protocol/jobs.js';
 import type {
+  Bridge,
   ClientEvents,
   ConnectionStatus,
   Credentials,
@@ -12,6 +13,7 @@ import type {
   MachineChanges,
   MachineEntry,
   MachineHealth,
+  NewBridge,
   NewMachine,
   OutputSlice,
   RegisteredKey,
@@ -79,6 +81,27 @@ export interface MachinesApi {
   /** Everyone's unfinished jobs there. */
   runningJobs(machine: string): Promise<Pick<JobStatus, 'id' | 'state' | 'user' | 'steps' | 'startedAt'>[]>;
   cancelJob(machine: string, jobId: string): Promise<void>;
+}
+
+export interface BridgesApi {
+  list(): Bridge[];
+  get(bridge: string): Bridge;
+  status(bridge: string): ConnectionStatus;
+  /** The fingerprint that a bridge at this address shows. */
+  probe(address: string): Promise<string>;
+  /**
+   * Logs in, saves the bridge, and adds the machines on it now with their keys pinned: show their fingerprints.
+   * Later ones wait in `needs-trust`. `problem` says why some peer could not be added.
+   */
+  add(bridge: NewBridge): Promise<{ bridge: Bridge; machines: Machine[]; problem: string | null }>;
+  /** Connects if need be, even after a refused login, and lists any new machines. */
+  connect(bridge: string): Promise<ConnectionStatus>;
+  /** Lists again, unconfirmed, the machines on it that were removed here. */
+  rescan(bridge: string): Promise<Machine[]>;
+  /** Setting `fingerprint` trusts a new key. */
+  update(bridge: string, changes: Partial<NewBridge>): Bridge;
+  /** Its machines go with it; their history stays. */
+  remove(bridge: string): void;
 }
 
 export interface VaultApi {
@@ -178,6 +201,7 @@ export interface Client {
   /** What happened while opening that a person should hear of, such as a damaged file set aside. */
   readonly startupNotices: readonly string[];
   readonly machines: MachinesApi;
+  readonly bridges: BridgesApi;
   readonly vault: VaultApi;
   readonly identities: IdentitiesApi;
   readonly keys: KeysApi;

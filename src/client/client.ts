@@ -1,5 +1,8 @@
 import { join, resolve } from 'node:path';
 import type { Client, ClientOptions } from './api.js';
+import { BridgeConnections } from './bridges/bridge-connections.js';
+import { BridgeStore } from './bridges/bridge-store.js';
+import { createBridgesApi } from './bridges/bridges.js';
 import { Connections } from './connections/connections.js';
 import { launchIdleExitingServer } from './connections/embedded.js';
 import { Logins } from './connections/logins.js';
@@ -28,15 +31,33 @@ export function openClient(options: ClientOptions = {}): Client {
   const database = Database.open(home, (notice) => startupNotices.push(notice));
 
   const machineStore = new MachineStore(database, events);
+  const bridgeStore = new BridgeStore(database, events);
   const vault = new Vault(database, events, options.passphrase ?? process.env.SYSADM_PASSPHRASE);
-  const identities = new Identities(database, events, vault, machineStore);
+  const identities = new Identities(database, events, vault, machineStore, bridgeStore);
+  const bridgeConnections = new BridgeConnections({
+    database,
+    events,
+    bridgeStore,
+    store: machineStore,
+    identities,
+    isResident,
+  });
   const embedded = {
     dataDir: join(home, 'server'),
     launch: options.launchEmbedded ?? launchIdleExitingServer,
   };
-  const logins = new Logins({ identities, embedded });
+  const logins = new Logins({ bridgeConnections, identities, embedded });
   const connections = new Connections({ database, events, store: machineStore, logins, isResident });
-  const machineParts = { database, store: machineStore, identities, logins, connections };
+  bridgeConnections.onAppeared = (machineId) => connections.to(machineId).wake();
+  const machineParts = {
+    bridgeStore,
+    bridgeConnections,
+    database,
+    store: machineStore,
+    identities,
+    logins,
+    connections,
+  };
   const machines = createMachinesApi(machineParts);
   const saved = new SavedCommands(database, events, machines);
 
@@ -54,30 +75,37 @@ export function openClient(options: ClientOptions = {}): Client {
     ...history,
     driver,
     isResident,
-    caches: [machineStore, identities, saved, retention],
+    caches: [identities, bridgeStore, machineStore, saved, retention],
   });
 
   // Once the caller has had its turn to subscribe.
   queueMicrotask(() => {
-    if (isResident && database.isOpen) connections.reconcile();
+    if (!database.isOpen) return;
+    bridgeConnections.reconcile();
+    connections.reconcile();
   });
 
   return {
     home,
     startupNotices,
     machines,
+    bridges: createBridgesApi(machineParts),
     vault,
     identities,
     keys: createKeysApi(machineParts),
     runs,
     saved,
     on: (name, listener) => events.on(name, listener),
-    wake: () => connections.wake(),
+    wake() {
+      bridgeConnections.wake();
+      connections.wake();
+    },
     close() {
       if (!database.isOpen) return;
       stopWatching();
       driver.close();
       connections.close();
+      bridgeConnections.close();
       runs.close();
       database.close();
     },

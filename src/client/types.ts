@@ -17,6 +17,8 @@ export interface Machine {
   bridgeId: string | null;
   /** The pinned TLS key; null until a person confirms one. */
   fingerprint: string | null;
+  /** For a machine that turned up on a bridge: its key, until a person confirms it. */
+  announcedFingerprint: string | null;
   /** The account, where known. */
   user: string | null;
   /** The identity that logs in; null means the default one. */
@@ -100,6 +102,21 @@ export type MachineChanges = Partial<
 > & {
   address?: string;
 };
+
+export interface Bridge {
+  id: string;
+  name: string;
+  /** `HOST:PORT`. */
+  address: string;
+  fingerprint: string;
+  /** The identity that logs in to the bridge itself. */
+  identityId: string;
+}
+
+export interface NewBridge extends Pick<Bridge, 'name' | 'address' | 'fingerprint'> {
+  /** It must be among the bridge's keys already. The default identity if left out. */
+  identityId?: string;
+}
 
 export interface Identity {
   id: string;
@@ -248,6 +265,8 @@ export interface ClientEvents {
   machines: [];
   status: [machineId: string, status: ConnectionStatus];
   health: [machineId: string, health: MachineHealth];
+  bridges: [];
+  bridgeStatus: [bridgeId: string, status: ConnectionStatus];
   identities: [];
   vault: [state: VaultState];
   saved: [];

@@ -86,11 +86,11 @@ export function untrustedKey(peer: string, pinned: string | null, offered: strin
 }
 
 /** Opens a WebSocket to the holder of the pinned key. Any other peer is not sent even the HTTP request. */
-export async function dial(
+export async function dialSocket(
   address: Address,
   pinned: string | null,
   options: DialOptions = {},
-): Promise<Channel> {
+): Promise<{ webSocket: WebSocket; transport: TLSSocket }> {
   const { socket, offered } = await handshake(address, options);
   if (offered !== pinned) {
     socket.destroy();
@@ -118,7 +118,12 @@ export async function dial(
       // A bridge speaks first: hold its message until the caller has had a turn to listen.
       webSocket.pause();
       setImmediate(() => webSocket.resume());
-      resolve(webSocketChannel(webSocket, socket));
+      resolve({ webSocket, transport: socket });
     });
   });
+}
+
+export async function dial(address: Address, pinned: string | null, options?: DialOptions): Promise<Channel> {
+  const { webSocket, transport } = await dialSocket(address, pinned, options);
+  return webSocketChannel(webSocket, transport);
 }

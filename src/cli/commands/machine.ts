@@ -2,7 +2,6 @@ import { Option, type Command } from 'commander';
 import type { Client } from '../../client/api.js';
 import { checkName } from '../../client/names.js';
 import type { NotifyPolicy } from '../../client/types.js';
-import { SysadmError } from '../../protocol/errors.js';
 import { prepareFor, unlockKeys, withClient } from '../context.js';
 import { hasCode, usageError, withCure } from '../failure.js';
 import {
@@ -16,6 +15,7 @@ import {
   type TrustOptions,
 } from '../options.js';
 import { note, print, printJson, printTable } from '../terminal.js';
+import { connectBridges } from './bridge.js';
 
 async function add(
   client: Client,
@@ -51,6 +51,7 @@ async function list(
   selector: string,
   options: { json?: boolean; check?: boolean },
 ): Promise<void> {
+  if (options.check) await connectBridges(client);
   const machines = client.machines.select(selector);
   if (options.check)
     await prepareFor(
@@ -65,11 +66,14 @@ async function list(
     return printJson(machines.map((machine, index) => ({ ...machine, status: statuses[index] })));
   printTable(
     ['NAME', 'ADDRESS', 'USER', 'TAGS', ...(options.check ? ['STATUS', 'REASON'] : [])],
-    machines.map(({ name, address, bridgeId, user, tags }, index) => {
+    machines.map(({ name, address, bridgeId, announcedFingerprint, user, tags }, index) => {
       const status = statuses[index];
       return [
         name,
-        address ?? (bridgeId ? 'through a bridge' : 'this computer'),
+        address ??
+          (bridgeId
+            ? `bridge:${client.bridges.get(bridgeId).name}${announcedFingerprint ? ' (not confirmed)' : ''}`
+            : 'this computer'),
         user,
         tags.join(','),
         ...(status ? [status.state, status.reason] : []),
@@ -118,10 +122,10 @@ async function trust(client: Client, name: string, options: TrustOptions): Promi
   if (machine.fingerprint) note(`Trusted so far: ${machine.fingerprint}`);
   const fingerprint = await confirmFingerprint(machine.name, options, async () => {
     if (machine.address) return client.machines.probe(machine.address);
-    await prepareFor(client, [machine.id]);
-    const { offeredFingerprint, reason } = await client.machines.connect(machine.id);
-    if (offeredFingerprint) return offeredFingerprint;
-    throw reason ? new SysadmError('unreachable', reason) : usageError(`${machine.name} is trusted already.`);
+    if (machine.announcedFingerprint) return machine.announcedFingerprint;
+    throw usageError(
+      `${machine.name} is trusted already. If it has a new key, give that with --fingerprint.`,
+    );
   });
   client.machines.trust(machine.id, fingerprint);
   print(`Trusted ${client.machines.get(machine.id).fingerprint} for ${machine.name}.`);

@@ -1,11 +1,10 @@
 import { retryDelay } from '../../link/backoff.js';
-import { errorMessage, SysadmError, type ErrorCode } from '../../protocol/errors.js';
-import { toPlainLine } from '../../protocol/plain-text.js';
+import { SysadmError } from '../../protocol/errors.js';
 import { STATE_SUBSYSTEM, systemStateSchema } from '../../protocol/system-state.js';
 import type { ConnectionState, ConnectionStatus, MachineHealth } from '../types.js';
 import { withSample } from './health.js';
-import type { Refusals } from './refusals.js';
 import { Session, type LoggedInLink } from './session.js';
+import { idleStatus, nextStatus, stoppedStateFor } from './status.js';
 
 /** A machine is unreachable after this long of failing to connect. */
 export const CONNECT_PATIENCE_MS = 10_000;
@@ -15,18 +14,9 @@ const URGENT_RETRY_MS = 1000;
 const STEADY_SESSION_MS = 2000;
 const BEATS_PER_RIGHTS_QUERY = 8;
 
-/** Failures that retrying cannot mend. */
-const stoppedStates: Partial<Record<ErrorCode, ConnectionState>> = {
-  untrusted: 'needs-trust',
-  'login-refused': 'needs-login',
-  'keychain-locked': 'locked',
-  'passphrase-needed': 'locked',
-  'wrong-passphrase': 'locked',
-};
-
 export interface ConnectionHooks {
-  open(signal: AbortSignal): Promise<LoggedInLink>;
-  refusals: Pick<Refusals, 'areTooMany' | 'record' | 'clear'>;
+  /** `isAskedFor`: a person wants this try. */
+  open(signal: AbortSignal, isAskedFor: boolean): Promise<LoggedInLink>;
   samplesHealth: boolean;
   onSession(session: Session): void;
   onStatus(status: ConnectionStatus): void;
@@ -40,13 +30,7 @@ interface Waiter {
 
 /** Keeps one machine logged in, from the first time it is needed. There is never more than one attempt or session. */
 export class Connection {
-  status: ConnectionStatus = {
-    state: 'idle',
-    reason: null,
-    since: Date.now(),
-    offeredFingerprint: null,
-    rights: {},
-  };
+  status = idleStatus();
   health: MachineHealth | null = null;
 
   readonly #hooks: ConnectionHooks;
@@ -125,34 +109,22 @@ export class Connection {
     session?.link.close();
   }
 
-  #connect(ignoresRefusals: boolean = false): void {
+  #connect(isAskedFor: boolean = false): void {
     if (this.#isClosed || this.#attempt || this.#session) return;
     clearTimeout(this.#timer);
     const attempt = (this.#attempt = new AbortController());
     if (this.status.state !== 'offline') this.#setStatus('connecting');
-    this.#openSession(attempt.signal, ignoresRefusals).then(
+    this.#openSession(attempt.signal, isAskedFor).then(
       (session) => (attempt.signal.aborted ? session.link.close() : this.#adopt(session)),
       (error: Error) => attempt.signal.aborted || this.#fail(error),
     );
   }
 
-  async #openSession(signal: AbortSignal, ignoresRefusals: boolean): Promise<Session> {
-    const { refusals } = this.#hooks;
-    if (!ignoresRefusals && refusals.areTooMany) {
-      throw new SysadmError(
-        'login-refused',
-        'The key was refused several times, so it is not tried again for now.',
-      );
-    }
-    const login = await this.#hooks.open(signal).catch((error: unknown) => {
-      if (error instanceof SysadmError && error.code === 'login-refused') refusals.record();
-      throw error;
-    });
-    const session = new Session(login);
+  async #openSession(signal: AbortSignal, isAskedFor: boolean): Promise<Session> {
+    const session = new Session(await this.#hooks.open(signal, isAskedFor));
     const abort = (): void => session.link.close();
     signal.addEventListener('abort', abort);
     try {
-      refusals.clear();
       await session.queryRights();
       return session;
     } catch (error) {
@@ -182,7 +154,7 @@ export class Connection {
 
   #fail(error: Error): void {
     this.#attempt = undefined;
-    const stoppedState = error instanceof SysadmError ? stoppedStates[error.code] : undefined;
+    const stoppedState = stoppedStateFor(error);
     if (stoppedState) {
       this.#rejectWaiters(error);
     } else {
@@ -221,15 +193,7 @@ export class Connection {
   }
 
   #setStatus(state: ConnectionState, error?: Error): void {
-    const status = {
-      state,
-      reason: error ? toPlainLine(errorMessage(error), 500) : null,
-      since: state === this.status.state ? this.status.since : Date.now(),
-      offeredFingerprint: (error instanceof SysadmError && error.fingerprint) || null,
-      rights: this.#session?.rights ?? this.status.rights,
-    };
-    if (JSON.stringify(status) === JSON.stringify(this.status)) return;
-    this.status = status;
-    this.#hooks.onStatus(status);
+    const status = nextStatus(this.status, state, error, this.#session?.rights);
+    if (status !== this.status) this.#hooks.onStatus((this.status = status));
   }
 }

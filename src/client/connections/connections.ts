@@ -72,9 +72,10 @@ export class Connections {
 
   #create(id: string): Connection {
     const { database, events, store, logins, isResident } = this.#parts;
+    const refusals = new Refusals(database, `machine/${id}`);
     return new Connection({
-      open: (signal) => logins.open(store.get(id), { signal }),
-      refusals: new Refusals(database, id),
+      open: (signal, isAskedFor) =>
+        refusals.guard(isAskedFor, async () => logins.open(store.get(id), { signal })),
       samplesHealth: isResident,
       onSession: (session) => this.onSession(id, session),
       onStatus: (status) => events.emit('status', id, status),

@@ -5,6 +5,7 @@ import { toWireKey } from '../../link/public-key.js';
 import { RpcLink } from '../../link/rpc-link.js';
 import { parseAddress } from '../../protocol/address.js';
 import { ApiError, SysadmError } from '../../protocol/errors.js';
+import type { BridgeConnections } from '../bridges/bridge-connections.js';
 import type { Identities } from '../identities/identities.js';
 import { LOCAL_MACHINE } from '../names.js';
 import type { Credentials, Machine } from '../types.js';
@@ -16,6 +17,7 @@ const DIRECT_WINDOW_BYTES = 4 * 1024 * 1024;
 const PASSWORD_PATIENCE_MS = 60_000;
 
 interface Parts {
+  bridgeConnections: BridgeConnections;
   identities: Identities;
   embedded: { dataDir: string; launch: (dataDir: string) => void };
 }
@@ -47,12 +49,14 @@ export class Logins {
     }
     const fingerprint = await this.#pinOf(machine, options);
     const privateKey = await this.#privateKeyFor(machine);
+    const refusal = `${machine.name} did not accept the key.`;
+    if (machine.bridgeId) {
+      const { server, windowBytes } = await this.#parts.bridgeConnections.reach(machine, fingerprint);
+      const { link, login } = await server.openLink(machine.name, fingerprint, privateKey);
+      return { ...(await logIn(link, login, refusal)), windowBytes };
+    }
     const link = new RpcLink(await dial(parseAddress(machine.address ?? ''), fingerprint, options));
-    return logIn(
-      link,
-      logInWithKey(link, privateKey, fingerprint),
-      `${machine.name} did not accept the key.`,
-    );
+    return logIn(link, logInWithKey(link, privateKey, fingerprint), refusal);
   }
 
   /** Registers an identity, logged in by password if one is given and else by the machine's present identity. */
@@ -93,6 +97,7 @@ export class Logins {
 
   async #pinOf(machine: Machine, { signal }: DialOptions): Promise<string> {
     if (machine.fingerprint) return machine.fingerprint;
+    if (machine.announcedFingerprint) throw untrustedKey(machine.name, null, machine.announcedFingerprint);
     throw untrustedKey(
       machine.name,
       null,

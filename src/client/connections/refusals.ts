@@ -1,29 +1,46 @@
+import { SysadmError } from '../../protocol/errors.js';
 import type { Database } from '../store/database.js';
 
 // A server blocks an address after five failures in ten minutes. Stopping at three leaves room for a password.
 const MAX_REFUSALS = 3;
 const WINDOW_MS = 10 * 60_000;
 
-/** Recent refused logins to one machine, stored so that a script that calls the CLI in a loop stops too. */
+/** Recent refused logins to one machine or bridge, stored so that a script that calls the CLI in a loop stops too. */
 export class Refusals {
   readonly #database: Database;
   readonly #setting: string;
 
-  constructor(database: Database, machineId: string) {
+  constructor(database: Database, peer: string) {
     this.#database = database;
-    this.#setting = `machine/${machineId}/refusals`;
+    this.#setting = `${peer}/refusals`;
   }
 
-  get areTooMany(): boolean {
-    return this.#recent().length >= MAX_REFUSALS;
+  /** Tries a login unless too many were refused of late. When a person asks, it is tried all the same. */
+  async guard<Login>(isAskedFor: boolean, logIn: () => Promise<Login>): Promise<Login> {
+    const earlier = this.#recent();
+    if (!isAskedFor && earlier.length >= MAX_REFUSALS) {
+      throw new SysadmError(
+        'login-refused',
+        'The key was refused several times, so it is not tried again for now.',
+      );
+    }
+    try {
+      const login = await logIn();
+      if (earlier.length > 0) this.#store(undefined);
+      return login;
+    } catch (error) {
+      if (error instanceof SysadmError && error.code === 'login-refused')
+        this.#store([...earlier, Date.now()].slice(-MAX_REFUSALS));
+      throw error;
+    }
   }
 
-  record(): void {
-    this.#database.setSetting(this.#setting, [...this.#recent(), Date.now()].slice(-MAX_REFUSALS));
-  }
-
-  clear(): void {
-    if (this.#recent().length > 0) this.#database.setSetting(this.#setting, undefined);
+  #store(times: number[] | undefined): void {
+    try {
+      this.#database.setSetting(this.#setting, times);
+    } catch {
+      // A full disk must not hide how the login went.
+    }
   }
 
   #recent(): number[] {

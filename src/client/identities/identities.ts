@@ -6,6 +6,7 @@ import { fingerprintOf } from '../../link/fingerprint.js';
 import { publicKeyPem } from '../../link/public-key.js';
 import { SysadmError } from '../../protocol/errors.js';
 import type { IdentitiesApi } from '../api.js';
+import type { BridgeStore } from '../bridges/bridge-store.js';
 import type { Events } from '../events.js';
 import type { MachineStore } from '../machines/machine-store.js';
 import { byName, checkLabel, LOCAL_MACHINE } from '../names.js';
@@ -32,10 +33,18 @@ export class Identities implements IdentitiesApi {
   readonly #identities: Collection<StoredIdentity>;
   readonly #vault: Vault;
   readonly #machines: MachineStore;
+  readonly #bridges: BridgeStore;
   readonly #privateKeys = new Map<string, KeyObject>();
   #makingDefault: Promise<Identity> | undefined;
 
-  constructor(database: Database, events: Events, vault: Vault, machines: MachineStore) {
+  constructor(
+    database: Database,
+    events: Events,
+    vault: Vault,
+    machines: MachineStore,
+    bridges: BridgeStore,
+  ) {
+    this.#bridges = bridges;
     this.#identities = new Collection(database, 'identities', 'identities', () => events.emit('identities'));
     this.#vault = vault;
     this.#machines = machines;
@@ -124,6 +133,13 @@ export class Identities implements IdentitiesApi {
         isDefault && machine.id !== LOCAL_MACHINE && !machine.identityId && machine.fingerprint;
       return followsDefault || machine.identityId === id || machine.retiringIdentityId === id;
     });
+    const bridge = this.#bridges.list().find(({ identityId }) => identityId === id);
+    if (bridge) {
+      throw new SysadmError(
+        'conflict',
+        `"${name}" logs in to bridge ${bridge.name}. Import another key there and switch the bridge to it first.`,
+      );
+    }
     if (users.length > 0) {
       const names =
         users

@@ -12,6 +12,7 @@ const blank: Omit<Machine, 'id' | 'name'> = {
   address: null,
   bridgeId: null,
   fingerprint: null,
+  announcedFingerprint: null,
   user: null,
   identityId: null,
   retiringIdentityId: null,
@@ -90,6 +91,15 @@ export class MachineStore {
     return machine;
   }
 
+  /** Adds machines chosen in sight of the latest list. */
+  addFrom(choose: (machines: Machine[]) => Machine[]): Machine[] {
+    return this.#machines.change((machines) => {
+      const added = choose([...machines.values()]);
+      for (const machine of added) checkCount(machines.set(machine.id, machine));
+      return added;
+    });
+  }
+
   addEntries(entries: readonly MachineEntry[]): { added: Machine[]; known: Machine[] } {
     return this.#machines.change((machines) => {
       const byLowerName = new Map(
@@ -135,6 +145,12 @@ export class MachineStore {
         const followsDefault = machine.id !== LOCAL_MACHINE && !machine.identityId && machine.fingerprint;
         if (followsDefault) machines.set(machine.id, { ...machine, identityId });
       }
+    });
+  }
+
+  removeWhere(isRemoved: (machine: Machine) => boolean): void {
+    this.#machines.change((machines) => {
+      for (const machine of machines.values()) if (isRemoved(machine)) machines.delete(machine.id);
     });
   }
 

@@ -3,6 +3,8 @@ import { parseFingerprint } from '../../link/fingerprint.js';
 import { parseAddress } from '../../protocol/address.js';
 import { SysadmError } from '../../protocol/errors.js';
 import type { MachinesApi } from '../api.js';
+import type { BridgeConnections } from '../bridges/bridge-connections.js';
+import type { BridgeStore } from '../bridges/bridge-store.js';
 import type { Connections } from '../connections/connections.js';
 import type { Logins } from '../connections/logins.js';
 import type { Identities } from '../identities/identities.js';
@@ -14,6 +16,8 @@ import { cancelServerJob, listServerJobs } from './server-jobs.js';
 import { selectMachines } from './selector.js';
 
 interface Parts {
+  bridgeStore: BridgeStore;
+  bridgeConnections: BridgeConnections;
   database: Database;
   store: MachineStore;
   identities: Identities;
@@ -21,7 +25,9 @@ interface Parts {
   connections: Connections;
 }
 
-export function createMachinesApi({ database, store, identities, logins, connections }: Parts): MachinesApi {
+export function createMachinesApi(parts: Parts): MachinesApi {
+  const { bridgeStore, bridgeConnections, database, store, identities, logins, connections } = parts;
+
   function remote(idOrName: string): Machine {
     const machine = store.get(idOrName);
     if (machine.id === LOCAL_MACHINE)
@@ -58,7 +64,8 @@ export function createMachinesApi({ database, store, identities, logins, connect
     pinOf,
     list: () => store.list(),
     get: (machine) => store.get(machine),
-    select: (selector) => selectMachines(selector, store.list(), () => undefined),
+    select: (selector) =>
+      selectMachines(selector, store.list(), ({ bridgeId }) => bridgeStore.byId(bridgeId)?.name),
     status: (machine) => connections.to(machine).status,
     health: (machine) => connections.to(machine).health,
     probe: async (address) => probeFingerprint(parseAddress(address)),
@@ -82,8 +89,14 @@ export function createMachinesApi({ database, store, identities, logins, connect
       return store.add(machine);
     },
 
-    trust(machine, fingerprint) {
-      store.update(remote(machine).id, { fingerprint: parseFingerprint(fingerprint) });
+    trust(machine, confirmed) {
+      const fingerprint = parseFingerprint(confirmed);
+      const { bridgeId } = store.update(remote(machine).id, { fingerprint, announcedFingerprint: null });
+      // On a bridge, a server with a new key turns up as a newcomer, which this machine now stands for.
+      if (bridgeId)
+        store.removeWhere(
+          (other) => other.bridgeId === bridgeId && other.announcedFingerprint === fingerprint,
+        );
     },
 
     async logIn(idOrName, credentials) {
@@ -97,6 +110,8 @@ export function createMachinesApi({ database, store, identities, logins, connect
 
     async connect(machine) {
       const connection = connections.to(machine);
+      const { bridgeId } = store.get(machine);
+      if (bridgeId) bridgeConnections.tryAgain(bridgeId);
       connection.tryAgain();
       // The status tells of a failure.
       await connection.session().catch(() => {});

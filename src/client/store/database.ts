@@ -5,7 +5,7 @@ import { errorCode, errorMessage, SysadmError } from '../../protocol/errors.js';
 import { migrations } from './schema.js';
 
 type Value = string | number | Buffer | null;
-export type Topic = 'machines' | 'identities' | 'saved' | 'runs' | 'history';
+export type Topic = 'machines' | 'bridges' | 'identities' | 'saved' | 'runs' | 'history';
 
 const FILE_NAME = 'profile.db';
 /** How long to wait for another process's write. */

@@ -4,6 +4,7 @@ export const migrations: readonly string[] = [
   CREATE TABLE settings (name TEXT PRIMARY KEY, json TEXT NOT NULL) WITHOUT ROWID;
   CREATE TABLE revisions (topic TEXT PRIMARY KEY, revision INTEGER NOT NULL) WITHOUT ROWID;
   CREATE TABLE machines (id TEXT PRIMARY KEY, json TEXT NOT NULL);
+  CREATE TABLE bridges (id TEXT PRIMARY KEY, json TEXT NOT NULL);
   CREATE TABLE identities (id TEXT PRIMARY KEY, json TEXT NOT NULL);
   CREATE TABLE saved_commands (id TEXT PRIMARY KEY, json TEXT NOT NULL);
 

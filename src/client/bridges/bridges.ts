@@ -1,0 +1,83 @@
+import { probeFingerprint } from '../../link/dial.js';
+import { parseFingerprint } from '../../link/fingerprint.js';
+import { BRIDGE_PORT, formatAddress, parseAddress } from '../../protocol/address.js';
+import type { BridgesApi } from '../api.js';
+import type { Identities } from '../identities/identities.js';
+import type { MachineStore } from '../machines/machine-store.js';
+import { checkName } from '../names.js';
+import { newId } from '../store/ids.js';
+import type { BridgeConnections } from './bridge-connections.js';
+import type { BridgeStore } from './bridge-store.js';
+import { listNewServers } from './discovery.js';
+
+interface Parts {
+  bridgeStore: BridgeStore;
+  bridgeConnections: BridgeConnections;
+  store: MachineStore;
+  identities: Identities;
+}
+
+export function createBridgesApi({ bridgeStore, bridgeConnections, store, identities }: Parts): BridgesApi {
+  return {
+    list: () => bridgeStore.list(),
+    get: (bridge) => bridgeStore.get(bridge),
+    status: (bridge) => bridgeConnections.to(bridge).status,
+    probe: async (address) => probeFingerprint(parseAddress(address, BRIDGE_PORT)),
+
+    async add({ name, address, fingerprint, identityId }) {
+      const bridge = {
+        id: newId(),
+        name: checkName(name, 'bridge'),
+        address: formatAddress(parseAddress(address, BRIDGE_PORT)),
+        fingerprint: parseFingerprint(fingerprint),
+        identityId: (identityId ? identities.get(identityId) : await identities.ensureDefault()).id,
+      };
+      bridgeStore.checkRoomFor(bridge);
+      const session = await bridgeConnections.open(bridge, () => {});
+      try {
+        const servers = await session.servers();
+        // The machines first, or another process could see the bridge and list its servers as latecomers.
+        const machines = listNewServers(store, bridgeStore, bridge, servers, { trusted: true });
+        bridgeStore.save(bridge);
+        return { bridge, machines, problem: session.problem ?? null };
+      } finally {
+        session.close();
+      }
+    },
+
+    async connect(idOrName) {
+      const { id } = bridgeStore.get(idOrName);
+      bridgeConnections.tryAgain(id);
+      const connection = bridgeConnections.to(id);
+      // The status tells of a failure.
+      await connection.session().then(
+        (session) => session.servers(),
+        () => {},
+      );
+      return connection.status;
+    },
+
+    async rescan(idOrName) {
+      const bridge = bridgeStore.get(idOrName);
+      const servers = await (await bridgeConnections.to(bridge.id).session()).servers();
+      bridgeStore.setSeen(bridge.id, []);
+      return listNewServers(store, bridgeStore, bridge, servers, { trusted: false });
+    },
+
+    update(idOrName, { name, address, fingerprint, identityId }) {
+      return bridgeStore.save({
+        ...bridgeStore.get(idOrName),
+        ...(name !== undefined && { name: checkName(name, 'bridge') }),
+        ...(address !== undefined && { address: formatAddress(parseAddress(address, BRIDGE_PORT)) }),
+        ...(fingerprint !== undefined && { fingerprint: parseFingerprint(fingerprint) }),
+        ...(identityId !== undefined && { identityId: identities.get(identityId).id }),
+      });
+    },
+
+    remove(idOrName) {
+      const { id } = bridgeStore.get(idOrName);
+      store.removeWhere(({ bridgeId }) => bridgeId === id);
+      bridgeStore.remove(id);
+    },
+  };
+}
