@@ -25,6 +25,8 @@ const bundles: BuildOptions[] = [
   command('src/cli/entry.ts', 'sysadm'),
   command('src/server/entry.ts', 'sysadm-server'),
   command('src/bridge/entry.ts', 'sysadm-bridge'),
+  // Sent through SSH and run as the body of a function, where a "#!" line has no place.
+  { ...command('src/client/enroll/remote/entry.ts', 'sysadm-installer'), banner: {} },
 ];
 
 export async function bundleAll(): Promise<void> {

@@ -1,5 +1,6 @@
 /** What the window and the CLI can do. Failures are `SysadmError`s, or `ApiError`s where a server refused. */
 import type { JobStatus } from '../protocol/jobs.js';
+import type { EnrollmentApi } from './enroll/types.js';
 import type {
   Bridge,
   ClientEvents,
@@ -202,6 +203,7 @@ export interface Client {
   readonly startupNotices: readonly string[];
   readonly machines: MachinesApi;
   readonly bridges: BridgesApi;
+  readonly enrollment: EnrollmentApi;
   readonly vault: VaultApi;
   readonly identities: IdentitiesApi;
   readonly keys: KeysApi;

@@ -6,6 +6,7 @@ import { createBridgesApi } from './bridges/bridges.js';
 import { Connections } from './connections/connections.js';
 import { launchIdleExitingServer } from './connections/embedded.js';
 import { Logins } from './connections/logins.js';
+import { createEnrollmentApi } from './enroll/enrollment-api.js';
 import { Events } from './events.js';
 import { Identities } from './identities/identities.js';
 import { createKeysApi } from './identities/keys.js';
@@ -90,6 +91,7 @@ export function openClient(options: ClientOptions = {}): Client {
     startupNotices,
     machines,
     bridges: createBridgesApi(machineParts),
+    enrollment: createEnrollmentApi({ ...machineParts, home, database }),
     vault,
     identities,
     keys: createKeysApi(machineParts),

@@ -73,8 +73,12 @@ export class MachineStore {
     return this.#machines.items.get(id) ?? (id === LOCAL_MACHINE ? localMachine : undefined);
   }
 
+  find(idOrName: string): Machine | undefined {
+    return this.byId(idOrName) ?? named(this.#machines.items.values(), idOrName);
+  }
+
   get(idOrName: string): Machine {
-    const machine = this.byId(idOrName) ?? named(this.#machines.items.values(), idOrName);
+    const machine = this.find(idOrName);
     if (!machine) throw new SysadmError('not-found', `There is no machine named "${idOrName}".`);
     return machine;
   }

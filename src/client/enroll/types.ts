@@ -1,0 +1,77 @@
+import type { Machine } from '../types.js';
+
+export type EnrollStep = 'connect' | 'check' | 'copy' | 'register' | 'start' | 'verify' | 'undo' | 'remove';
+
+/** What is left out is taken from the saved machine of this name and its last enrolment. */
+export interface EnrollRequest {
+  name: string;
+  /** `[user@]host[:port]`, an `ssh://` URL, or an alias from the SSH configuration. */
+  sshTarget?: string;
+  /** A file for `ssh -F`. */
+  sshConfig?: string;
+  /** Where this computer reaches the server, if not at the host that SSH connects to. */
+  address?: string;
+  /** For the server to listen on; 0 picks a free one. By default the one it has, else 12150 or the next free. */
+  port?: number;
+  /** Install for root, through sudo. */
+  system?: boolean;
+  tags?: string[];
+  /** Restart the server even if that interrupts running jobs. */
+  force?: boolean;
+}
+
+export interface UninstallRequest extends Pick<
+  EnrollRequest,
+  'name' | 'sshTarget' | 'sshConfig' | 'system' | 'force'
+> {
+  /** Delete the server's keys, job history and audit log too. */
+  purge?: boolean;
+}
+
+export interface EnrollProgress {
+  name: string;
+  step: EnrollStep;
+  /** The step, for people. */
+  text: string;
+}
+
+/** Something that `ssh` or `sudo` asks. The text may come from the other machine. */
+export interface EnrollQuestion {
+  name: string;
+  /** `confirm` is answered with "yes" or "no". `notice`, such as "touch your key", needs no answer. */
+  kind: 'confirm' | 'secret' | 'sudo' | 'notice';
+  text: string;
+}
+
+export interface EnrollOutcome {
+  name: string;
+  state: 'installed' | 'upgraded' | 'unchanged' | 'removed' | 'failed';
+  /** As saved, once it has been enrolled. */
+  machine: Machine | null;
+  /** Cause and cure. */
+  error: string | null;
+  /** What a person should know, such as that the server will not survive a reboot. */
+  notes: string[];
+}
+
+export interface EnrollOptions {
+  onProgress?: (progress: EnrollProgress) => void;
+  onOutcome?: (outcome: EnrollOutcome) => void;
+  /**
+   * Called for one question at a time; null gives up on that machine, and `signal` says that the answer is no
+   * longer wanted. Without it, whatever needs an answer fails with a message.
+   */
+  ask?: (question: EnrollQuestion, signal: AbortSignal) => Promise<string | null>;
+  /** Stops, and undoes what is unfinished. */
+  signal?: AbortSignal;
+}
+
+export interface EnrollmentApi {
+  /**
+   * Installs or upgrades the server over SSH, on eight machines at a time. A machine is saved only once its key
+   * has logged in; on any failure it is put back as it was. Rejects only if the private key cannot be opened.
+   */
+  enroll(requests: EnrollRequest[], options?: EnrollOptions): Promise<EnrollOutcome[]>;
+  /** Removes the server from the machine, and the machine from the list. */
+  uninstall(request: UninstallRequest, options?: EnrollOptions): Promise<EnrollOutcome>;
+}
