@@ -4,6 +4,8 @@ import { addBridgeCommands } from './commands/bridge.js';
 import { addCallCommand } from './commands/call.js';
 import { addJobCommands } from './commands/job.js';
 import { addKeyCommands } from './commands/key.js';
+import { addEnrollCommands } from './commands/machine-enroll.js';
+import { addMachineListCommands } from './commands/machine-lists.js';
 import { addMachineCommands } from './commands/machine.js';
 import { addRunCommand } from './commands/run.js';
 import { addSavedCommands } from './commands/saved.js';
@@ -20,7 +22,9 @@ function createProgram(): Command {
     .exitOverride(({ exitCode }) => process.exit(exitCode && exitCodes.usage))
     .addHelpText('after', ORIGINAL_FLAGS_HELP);
   addRunCommand(program);
-  addMachineCommands(program);
+  const machine = addMachineCommands(program);
+  addEnrollCommands(machine);
+  addMachineListCommands(machine);
   addBridgeCommands(program);
   addJobCommands(program);
   addSavedCommands(program);

@@ -12,7 +12,7 @@ export function canAsk(): boolean {
   return process.stdin.isTTY === true && process.stderr.isTTY === true;
 }
 
-function askLine(question: string, isSecret: boolean): Promise<string> {
+function askLine(question: string, isSecret: boolean, signal?: AbortSignal): Promise<string> {
   const output = isSecret ? new Writable({ write: (_chunk, _encoding, done) => done() }) : process.stderr;
   const lines = createInterface({ input: process.stdin, output, terminal: true, historySize: 0 });
   if (isSecret) process.stderr.write(question);
@@ -22,16 +22,20 @@ function askLine(question: string, isSecret: boolean): Promise<string> {
       process.exit(exitCodes.cancelled);
     };
     lines.on('close', quit);
-    lines.question(isSecret ? '' : question, (answer) => {
+    const finish = (answer: string): void => {
+      signal?.removeEventListener('abort', withdraw);
       lines.off('close', quit).close();
-      if (isSecret) process.stderr.write('\n');
+      if (isSecret || signal?.aborted) process.stderr.write('\n');
       resolve(answer);
-    });
+    };
+    const withdraw = (): void => finish('');
+    signal?.addEventListener('abort', withdraw);
+    lines.question(isSecret ? '' : question, finish);
   });
 }
 
-export function askSecret(question: string): Promise<string> {
-  return askLine(question, true);
+export function askSecret(question: string, signal?: AbortSignal): Promise<string> {
+  return askLine(question, true, signal);
 }
 
 export async function askNewSecret(what: string): Promise<string> {
@@ -42,8 +46,8 @@ export async function askNewSecret(what: string): Promise<string> {
   }
 }
 
-export async function confirm(question: string): Promise<boolean> {
-  return /^y(es)?$/i.test((await askLine(`${question} [y/N] `, false)).trim());
+export async function confirm(question: string, signal?: AbortSignal): Promise<boolean> {
+  return /^y(es)?$/i.test((await askLine(`${question} [y/N] `, false, signal)).trim());
 }
 
 async function readAll(stream: Readable, name: string, maxBytes: number): Promise<Buffer> {

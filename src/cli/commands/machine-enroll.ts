@@ -1,0 +1,173 @@
+import { InvalidArgumentError, type Command } from 'commander';
+import type { Client } from '../../client/api.js';
+import type { EnrollOptions, EnrollOutcome, EnrollRequest } from '../../client/enroll/types.js';
+import { checkName, LOCAL_MACHINE } from '../../client/names.js';
+import { parseSshTarget } from '../../client/ssh-target.js';
+import { prepareFor, unlockKeys, withClient } from '../context.js';
+import { exitCodes, hasCode, usageError, withCure } from '../failure.js';
+import { askSecret, canAsk, confirm, readPasswordFromStdin } from '../input.js';
+import { collect, SELECTOR_HELP } from '../options.js';
+import { complain, note, print, printJson } from '../terminal.js';
+
+export interface SshOptions {
+  sshConfig?: string;
+  system?: boolean;
+  force?: boolean;
+  sudoPasswordStdin?: boolean;
+  json?: boolean;
+}
+
+const TARGET_HELP = '[USER@]HOST[:PORT], or an alias from your SSH configuration';
+
+function portNumber(text: string): number {
+  if (!/^\d{1,5}$/.test(text) || Number(text) > 65535)
+    throw new InvalidArgumentError('Give a port from 1 to 65535, or 0 for any free one.');
+  return Number(text);
+}
+
+export function withSshOptions(command: Command): Command {
+  return command
+    .option('--ssh-config <file>', 'the SSH configuration to use, as with ssh -F')
+    .option('--system', 'for root, through sudo, rather than for the SSH account')
+    .option('--sudo-password-stdin', "read sudo's password from standard input")
+    .option('--json', 'print JSON');
+}
+
+function describe({ name, state, machine }: EnrollOutcome): string {
+  if (!machine) return `Uninstalled the server of ${name}, and removed it from the list.`;
+  const where = `at ${machine.address}, with the key ${machine.fingerprint}`;
+  if (state === 'unchanged') return `${machine.name} is up to date, ${where}`;
+  return `${state === 'upgraded' ? 'Upgraded' : 'Enrolled'} ${machine.name} ${where}`;
+}
+
+/** Shows the work and answers its questions. Ctrl-C undoes what is unfinished. */
+async function attend<Result>(
+  { sudoPasswordStdin, json }: SshOptions,
+  work: (options: EnrollOptions) => Promise<Result>,
+): Promise<Result> {
+  const sudoPassword = sudoPasswordStdin ? await readPasswordFromStdin() : undefined;
+  const triedSudo = new Set<string>();
+  // Lines about other machines wait while a question is on the screen.
+  let shown: Promise<unknown> = Promise.resolve();
+  const inTurn = <Value>(show: () => Value | Promise<Value>): Promise<Value> => {
+    const turn = shown.then(show);
+    shown = turn.catch(() => {});
+    return turn;
+  };
+  const ask: EnrollOptions['ask'] = ({ name, kind, text }, signal) =>
+    inTurn(async () => {
+      if (kind === 'sudo' && sudoPassword !== undefined) {
+        if (triedSudo.has(name)) throw new Error('sudo did not accept the password.');
+        triedSudo.add(name);
+        return sudoPassword;
+      }
+      if (kind === 'notice') note(`${name}: ${text}`);
+      else if (!canAsk()) throw new Error(`There is no terminal to answer SSH's question: ${text}`);
+      else if (kind === 'confirm') return (await confirm(`${name}: ${text}`, signal)) ? 'yes' : 'no';
+      else return askSecret(`${name}: ${text} `, signal);
+      return null;
+    });
+
+  const stopping = new AbortController();
+  const stop = (): void => stopping.abort();
+  process.once('SIGINT', stop);
+  try {
+    return await work({
+      signal: stopping.signal,
+      ask: canAsk() || sudoPasswordStdin ? ask : undefined,
+      onProgress: ({ name, text }) => void inTurn(() => note(`${name}: ${text}…`)),
+      onOutcome: (outcome) =>
+        void inTurn(() => {
+          if (outcome.error !== null)
+            process.exitCode = stopping.signal.aborted ? exitCodes.cancelled : exitCodes.failed;
+          if (json) return printJson(outcome, 0);
+          if (outcome.error !== null) complain(`${outcome.name}: ${outcome.error}`);
+          else print(describe(outcome));
+          for (const text of outcome.notes) note(`${outcome.name}: ${text}`);
+        }),
+    });
+  } finally {
+    process.off('SIGINT', stop);
+    await shown;
+  }
+}
+
+export async function enrollAll(
+  client: Client,
+  requests: EnrollRequest[],
+  options: SshOptions,
+): Promise<void> {
+  await unlockKeys(client);
+  const { sshConfig, system, force } = options;
+  const withOptions = requests.map((request) => ({ ...request, sshConfig, system, force }));
+  const outcomes = await attend(options, (hooks) => client.enrollment.enroll(withOptions, hooks));
+  const failed = outcomes.filter(({ state }) => state === 'failed').map(({ name }) => name);
+  if (options.json) return;
+  if (failed.length === 0 && outcomes[0]) note(`Try: sysadm run --on ${outcomes[0].name} -- uptime`);
+  else if (outcomes.length > 1)
+    note(
+      `${failed.length} of ${outcomes.length} failed. To try them again: sysadm machine enroll ${failed.join(',')}`,
+    );
+}
+
+function savedNames(client: Client, selector: string): string[] {
+  const cure = 'For a new machine, say how SSH reaches it: sysadm machine enroll NAME USER@HOST';
+  try {
+    const machines = client.machines
+      .select(selector)
+      .filter(({ id, bridgeId }) => id !== LOCAL_MACHINE && !bridgeId);
+    if (machines.length > 0) return machines.map(({ name }) => name);
+  } catch (error) {
+    throw hasCode(error, 'not-found') ? withCure(error, cure) : error;
+  }
+  throw usageError(`"${selector}" names no machine that can be enrolled. ${cure}`);
+}
+
+async function enroll(
+  client: Client,
+  name: string,
+  sshTarget: string | undefined,
+  options: SshOptions & { port?: number; address?: string; tag?: string[] },
+): Promise<void> {
+  if (sshTarget !== undefined) parseSshTarget(sshTarget);
+  const names = sshTarget === undefined ? savedNames(client, name) : [checkName(name, 'machine')];
+  const { port, address, tag: tags } = options;
+  if (address && names.length > 1) throw usageError('--address is for one machine at a time.');
+  await enrollAll(
+    client,
+    names.map((name) => ({ name, sshTarget, port, address, tags })),
+    options,
+  );
+}
+
+async function uninstall(
+  client: Client,
+  name: string,
+  sshTarget: string | undefined,
+  options: SshOptions & { purge?: boolean },
+): Promise<void> {
+  if (sshTarget === undefined) await prepareFor(client, [client.machines.get(name).id]);
+  const { sshConfig, system, force, purge } = options;
+  await attend(options, (hooks) =>
+    client.enrollment.uninstall({ name, sshTarget, sshConfig, system, force, purge }, hooks),
+  );
+}
+
+export function addEnrollCommands(machine: Command): void {
+  withSshOptions(machine.command('enroll').alias('enrol'))
+    .description('install or upgrade the server over SSH, and add the machine')
+    .argument('<name>', `the machine's name; with no SSH target, saved machines as ${SELECTOR_HELP}`)
+    .argument('[ssh-target]', TARGET_HELP)
+    .option('--port <n>', "the server's port (default: 12150, or the next free one)", portNumber)
+    .option('--address <address>', 'where this computer reaches the server, if not at the SSH host')
+    .option('--tag <tag>', 'a tag; may be repeated', collect)
+    .option('--force', 'upgrade even if that interrupts running jobs')
+    .action(withClient(enroll));
+  withSshOptions(machine.command('uninstall'))
+    .description('remove an enrolled server over SSH, and forget the machine')
+    .argument('<name>')
+    .argument('[ssh-target]', `${TARGET_HELP} (default: the one it was enrolled with)`)
+    .option('--purge', "delete the server's keys, job history and audit log too")
+    .option('--force', 'go ahead even if that interrupts running jobs')
+    .action(withClient(uninstall));
+}
