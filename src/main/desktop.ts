@@ -1,0 +1,92 @@
+/** Makes the app's parts and joins them. */
+import { app, powerMonitor } from 'electron';
+import { openClient } from '../client/client.js';
+import { EmbeddedServer } from './embedded-server.js';
+import { Enroller } from './enroller.js';
+import { appHandlers } from './handlers/app.js';
+import { bridgeHandlers } from './handlers/bridges.js';
+import { enrollHandlers } from './handlers/enroll.js';
+import type { HandlerParts } from './handlers/handler.js';
+import { keyHandlers } from './handlers/keys.js';
+import { listHandlers } from './handlers/lists.js';
+import { machineHandlers } from './handlers/machines.js';
+import { runHandlers, savedHandlers } from './handlers/runs.js';
+import { serveCalls } from './ipc.js';
+import { Notices } from './notices.js';
+import { announceRuns } from './notifications/announce-runs.js';
+import { watchMachines } from './notifications/machine-alerts.js';
+import { createNotifier } from './notifications/notifier.js';
+import { PreferenceStore } from './preferences.js';
+import { guardQuit } from './quit.js';
+import { RecentRuns } from './recent-runs.js';
+import { startsAtLogin, wasStartedHidden } from './start-at-login.js';
+import { showTray } from './tray/tray.js';
+import { Feed } from './window/feed.js';
+import { MainWindow } from './window/main-window.js';
+import { lockDownSession, servePage } from './window/page.js';
+
+export function startDesktop(home: string): void {
+  const notices = new Notices();
+  const preferences = new PreferenceStore(app.getPath('userData'), (notice) => notices.add(notice));
+  lockDownSession();
+  servePage();
+  const window = new MainWindow(preferences);
+  // First, so that the renderer starts while the rest is set up.
+  if (!wasStartedHidden()) window.show();
+
+  const server = new EmbeddedServer((notice) => notices.add(notice));
+  const client = openClient({ home, resident: true, launchEmbedded: (dataDir) => server.launch(dataDir) });
+  for (const notice of client.startupNotices) notices.add(notice);
+  client.on('notice', (notice) => notices.add(notice));
+
+  const notify = createNotifier((route) => window.show(route));
+  const enroller = new Enroller(client, (message) => window.isFocused || notify(message));
+  const recent = new RecentRuns(client);
+  const feed = new Feed(client, {
+    about: () => ({ version: app.getVersion(), home, usesScreenReader: app.accessibilitySupportEnabled }),
+    enrollment: () => enroller.state,
+    recentRuns: () => recent.list(),
+    preferences: () => preferences.current,
+    startsAtLogin,
+    notices: () => notices.list(),
+  });
+  notices.on('change', () => feed.touch('notices'));
+  enroller.on('change', () => feed.touch('enrollment'));
+  recent.on('change', () => feed.touch('recentRuns'));
+  window.on('closed', () => feed.disconnect());
+  window.on('navigate', (route) => feed.navigate(route));
+
+  const parts: HandlerParts = { client, window, feed, preferences, notices, enroller };
+  serveCalls(window, feed, {
+    ...appHandlers(parts),
+    ...machineHandlers(parts),
+    ...listHandlers(parts),
+    ...enrollHandlers(parts),
+    ...bridgeHandlers(parts),
+    ...runHandlers(parts),
+    ...savedHandlers(parts),
+    ...keyHandlers(parts),
+  });
+
+  const isWatched = (runId: string): boolean => window.isFocused && feed.shownRunId === runId;
+  const tray = showTray({ client, window, recent, preferences, notify });
+  announceRuns({
+    client,
+    preferences,
+    notify,
+    isWatched,
+    onFailure: tray.markFailure,
+    onProblem: (text) => notices.add(text),
+  });
+  const alerts = watchMachines(client, preferences, notify);
+
+  powerMonitor.on('resume', () => {
+    alerts.forgiveOutage();
+    client.wake();
+  });
+  app.on('second-instance', (_event, argv) => wasStartedHidden(argv) || window.show());
+  app.on('activate', () => window.show());
+  // Listening is what keeps the app in the tray.
+  app.on('window-all-closed', () => {});
+  guardQuit(client, server, window);
+}

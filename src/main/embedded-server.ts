@@ -1,0 +1,57 @@
+import { utilityProcess, type UtilityProcess } from 'electron';
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { FOLDER_HELD_EXIT_CODE } from '../protocol/embedded.js';
+import { toPlainLine } from '../protocol/plain-text.js';
+
+/** The server gives its jobs 5 s to end before it kills them. */
+const STOP_PATIENCE_MS = 8000;
+const KEPT_STDERR_CHARACTERS = 400;
+
+/** The server for this computer, when the app is the one that starts it. The CLI's is left alone. */
+export class EmbeddedServer {
+  readonly #onProblem: (notice: string) => void;
+  #child: UtilityProcess | undefined;
+  #isStopping = false;
+
+  constructor(onProblem: (notice: string) => void) {
+    this.#onProblem = onProblem;
+  }
+
+  get isRunning(): boolean {
+    return this.#child !== undefined;
+  }
+
+  launch(dataDir: string): void {
+    if (this.#child || this.#isStopping) return;
+    // Jobs inherit this environment.
+    const { SYSADM_PASSPHRASE, ...env } = process.env;
+    const script = join(import.meta.dirname, 'sysadm-server.cjs');
+    const child = (this.#child = utilityProcess.fork(script, ['embedded', '--data-dir', dataDir], {
+      env,
+      stdio: ['ignore', 'ignore', 'pipe'],
+      serviceName: 'SysAdm server',
+    }));
+    let printed = '';
+    child.stderr?.on('data', (chunk) => (printed = `${printed}${chunk}`.slice(-KEPT_STDERR_CHARACTERS)));
+    child.once('exit', (code) => {
+      this.#child = undefined;
+      if (this.#isStopping || code === 0 || code === FOLDER_HELD_EXIT_CODE) return;
+      const cause = toPlainLine(printed.trim(), KEPT_STDERR_CHARACTERS);
+      this.#onProblem(`The server for this computer stopped (code ${code}) and is started again. ${cause}`);
+    });
+  }
+
+  async stop(): Promise<void> {
+    this.#isStopping = true;
+    const child = this.#child;
+    if (!child) return;
+    const exited = once(child, 'exit');
+    // Not child.kill(), which on POSIX follows up with SIGKILL before the jobs have had their time.
+    const terminate = (): void => void (child.pid && process.kill(child.pid, 'SIGTERM'));
+    if (child.pid) terminate();
+    else child.once('spawn', terminate);
+    await Promise.race([exited, sleep(STOP_PATIENCE_MS)]);
+  }
+}

@@ -1,0 +1,193 @@
+/** All that passes between main and the window. Main owns the state; the window calls, and is sent changes. */
+import type { BridgesApi, MachinesApi } from '../client/api.js';
+import type {
+  EnrollOutcome,
+  EnrollProgress,
+  EnrollQuestion,
+  EnrollRequest,
+  UninstallRequest,
+} from '../client/enroll/types.js';
+import type { MachineList } from '../client/machine-lists/formats.js';
+import type {
+  Bridge,
+  ConnectionStatus,
+  Credentials,
+  DiffLine,
+  HistoryLimits,
+  HistoryQuery,
+  Identity,
+  Machine,
+  MachineChanges,
+  MachineHealth,
+  NewBridge,
+  NewMachine,
+  NotifyPolicy,
+  OutputSlice,
+  RegisteredKey,
+  ResultGroup,
+  RotationOutcome,
+  Run,
+  RunRequest,
+  RunResult,
+  RunSummary,
+  SavedCommand,
+  VaultState,
+} from '../client/types.js';
+import type { ErrorCode } from '../protocol/errors.js';
+import type { Step } from '../protocol/jobs.js';
+
+export const CALL_CHANNEL = 'sysadm:call';
+export const CHANGES_CHANNEL = 'sysadm:changes';
+
+export type Route =
+  | { screen: 'run'; runId?: string }
+  | { screen: 'machines'; machineId?: string }
+  | { screen: 'history' | 'saved' | 'keys' | 'bridges' | 'settings' };
+
+export interface Preferences {
+  notify: NotifyPolicy;
+  notifyOthersJobs: boolean;
+  notifyMachineDown: boolean;
+  notifyDiskFull: boolean;
+  /** A run on this many machines or more is confirmed first. */
+  confirmFrom: number;
+}
+
+/** Work over SSH. It goes on when the window closes, so main keeps it until it is dismissed. */
+export interface EnrollmentState {
+  action: 'install' | 'uninstall';
+  isRunning: boolean;
+  machines: { name: string; steps: Pick<EnrollProgress, 'step' | 'text'>[]; outcome: EnrollOutcome | null }[];
+  question: (EnrollQuestion & { id: number }) | null;
+}
+
+export interface AppState {
+  about: { version: string; home: string; usesScreenReader: boolean };
+  machines: Machine[];
+  /** By machine id, like `healthTimes`. */
+  statuses: Record<string, ConnectionStatus>;
+  /** When a machine's health last changed. The samples are fetched only for machines on screen. */
+  healthTimes: Record<string, number>;
+  bridges: Bridge[];
+  bridgeStatuses: Record<string, ConnectionStatus>;
+  enrollment: EnrollmentState | null;
+  identities: Identity[];
+  vault: VaultState;
+  /** Of the key rotation that is under way, or was last. */
+  rotation: RotationOutcome[];
+  saved: SavedCommand[];
+  /** Those still running, then the latest that have ended. */
+  recentRuns: RunSummary[];
+  /** Rises when runs are deleted. */
+  deletions: number;
+  /** The one named in `runs.show`. */
+  shownRun: Run | 'missing' | null;
+  preferences: Preferences;
+  startsAtLogin: boolean;
+  limits: HistoryLimits;
+  notices: string[];
+}
+
+/** What has happened since the last such message. The first after `app.connect` sets all of the state. */
+export interface Changes {
+  set: Partial<AppState>;
+  statuses?: AppState['statuses'];
+  healthTimes?: AppState['healthTimes'];
+  shownRun?: { summary: RunSummary; results: RunResult[] };
+  /** Positions in the shown run with new output. The bytes wait in main until a terminal asks for them. */
+  output?: number[];
+  navigate?: Route;
+}
+
+/** A call that opens a file dialog gives false or null if the person cancels it. */
+export interface Calls {
+  'app.connect'(): void;
+  'app.setPreferences'(changes: Partial<Preferences>): void;
+  'app.setStartsAtLogin'(starts: boolean): void;
+  'app.dismissNotice'(notice: string): void;
+  'app.copy'(text: string): void;
+  'app.quit'(): void;
+
+  'machines.probe'(address: string): string;
+  'machines.add'(machine: NewMachine): Machine;
+  'machines.update'(id: string, changes: MachineChanges): void;
+  'machines.remove'(id: string): void;
+  'machines.trust'(id: string, fingerprint: string): void;
+  'machines.logIn'(id: string, credentials: Credentials): void;
+  'machines.connect'(id: string): ConnectionStatus;
+  'machines.health'(id: string): MachineHealth | null;
+  'machines.select'(selector: string): Machine[];
+  'machines.call'(id: string, namespace: string, name: string, args: unknown): unknown;
+  'machines.runningJobs'(id: string): Awaited<ReturnType<MachinesApi['runningJobs']>>;
+  'machines.cancelJob'(id: string, jobId: string): void;
+
+  /** For a preview. `lists.import` then saves the machines of these names. */
+  'lists.read'(source: 'file' | 'ssh-config'): (MachineList & { fileName: string }) | null;
+  'lists.import'(names: string[]): { added: Machine[]; known: Machine[] };
+  'lists.export'(): boolean;
+
+  /** These two resolve once the work has begun; `AppState.enrollment` tells the rest. */
+  'enroll.install'(requests: Omit<EnrollRequest, 'sshConfig'>[]): void;
+  'enroll.uninstall'(request: Omit<UninstallRequest, 'sshConfig'>): void;
+  /** Does again what failed. */
+  'enroll.retry'(): void;
+  'enroll.answer'(questionId: number, answer: string | null): void;
+  'enroll.cancel'(): void;
+  'enroll.dismiss'(): void;
+
+  'bridges.probe'(address: string): string;
+  'bridges.add'(bridge: NewBridge): Awaited<ReturnType<BridgesApi['add']>>;
+  'bridges.update'(id: string, changes: Partial<NewBridge>): void;
+  'bridges.connect'(id: string): ConnectionStatus;
+  'bridges.rescan'(id: string): Machine[];
+  'bridges.remove'(id: string): void;
+
+  /** Gives the run's id, like `runs.rerun` and `saved.start`. */
+  'runs.start'(request: RunRequest): string;
+  'runs.rerun'(id: string, which: 'all' | 'failed'): string;
+  /** Says which run is on screen. */
+  'runs.show'(id: string | null): void;
+  'runs.cancel'(id: string): void;
+  'runs.abandon'(id: string): void;
+  'runs.remove'(id: string): void;
+  'runs.list'(query: HistoryQuery): RunSummary[];
+  /** The steps of an earlier command: 0 is the latest. */
+  'runs.recall'(index: number): Step[] | null;
+  'runs.groups'(id: string): ResultGroup[];
+  'runs.diff'(id: string, basePosition: number, position: number): DiffLine[];
+  'runs.readOutput'(id: string, position: number, offset: number): OutputSlice;
+  'runs.saveOutput'(id: string, position: number): boolean;
+  'runs.export'(format: 'json' | 'csv', query: HistoryQuery): boolean;
+  'runs.setLimits'(limits: Partial<HistoryLimits>): void;
+
+  'saved.save'(command: SavedCommand, replacing: string | null): void;
+  'saved.remove'(name: string): void;
+  'saved.start'(name: string): string;
+
+  'keys.unlock'(passphrase: string | null): void;
+  'keys.ensureDefault'(): Identity;
+  'keys.create'(name: string, bits: 2048 | 3072 | 4096): Identity;
+  /** Gives only the file's name. `keys.import` then reads that file, in main. */
+  'keys.chooseFile'(): string | null;
+  'keys.import'(name: string, password: string): Identity;
+  'keys.export'(id: string, format: 'pem' | 'pkcs12', password: string): boolean;
+  'keys.setDefault'(id: string): void;
+  'keys.remove'(id: string): void;
+  'keys.registered'(machineId: string): RegisteredKey[];
+  'keys.register'(machineId: string, identityId: string): void;
+  'keys.revoke'(machineId: string, key: Pick<RegisteredKey, 'user' | 'wireKey'>): void;
+  'keys.rotate'(identityId: string): RotationOutcome[];
+}
+
+export type CallName = keyof Calls;
+
+/** Errors travel as values, because Electron keeps only the text of a thrown one. */
+export type Reply =
+  { value: unknown } | { error: { code: ErrorCode; message: string; fingerprint?: string } };
+
+/** `window.sysadm`. */
+export interface WindowApi {
+  call(name: CallName, args: unknown[]): Promise<Reply>;
+  /** Gives the function that unsubscribes. */
+  onChanges(listener: (changes: Changes) => void): () => void;
+}
