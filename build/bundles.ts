@@ -1,6 +1,7 @@
 import { build, type BuildOptions } from 'esbuild';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { writeIcons } from './icons/icons.js';
 
 export const projectRoot = join(import.meta.dirname, '..');
 
@@ -21,7 +22,43 @@ function command(entry: string, name: string): BuildOptions {
   };
 }
 
+const production: BuildOptions = { minify: true, define: { 'process.env.NODE_ENV': '"production"' } };
+/** The Chromium of the oldest Electron that is supported. */
+const page: BuildOptions = { ...production, platform: 'browser', target: 'chrome130' };
+
+const desktop: BuildOptions[] = [
+  {
+    ...production,
+    entryPoints: ['src/main/entry.ts'],
+    outfile: 'dist/main.js',
+    platform: 'node',
+    format: 'esm',
+    target: 'node20',
+    external: ['electron', ...nativeModules],
+    // The bundled CommonJS libraries call require().
+    banner: {
+      js: "import { createRequire as $require } from 'node:module'; const require = $require(import.meta.url);",
+    },
+  },
+  // A sandboxed preload cannot be an ES module.
+  {
+    ...page,
+    entryPoints: ['src/preload/entry.ts'],
+    outfile: 'dist/preload.cjs',
+    format: 'cjs',
+    external: ['electron'],
+  },
+  { ...page, entryPoints: ['src/renderer/entry.tsx'], outfile: 'dist/renderer/app.js' },
+  { ...page, entryPoints: ['src/renderer/styles/app.css'], outfile: 'dist/renderer/app.css' },
+  {
+    entryPoints: ['src/renderer/index.html'],
+    outfile: 'dist/renderer/index.html',
+    loader: { '.html': 'copy' },
+  },
+];
+
 const bundles: BuildOptions[] = [
+  ...desktop,
   command('src/cli/entry.ts', 'sysadm'),
   command('src/server/entry.ts', 'sysadm-server'),
   command('src/bridge/entry.ts', 'sysadm-bridge'),
@@ -31,6 +68,7 @@ const bundles: BuildOptions[] = [
 
 export async function bundleAll(): Promise<void> {
   const present = bundles.filter((options) => existsSync(join(projectRoot, String(options.entryPoints))));
+  writeIcons(join(projectRoot, 'dist', 'icons'));
   await Promise.all(
     present.map((options) =>
       build({ absWorkingDir: projectRoot, bundle: true, logLevel: 'warning', ...options }),

@@ -1,0 +1,27 @@
+import { LOCAL_MACHINE } from '../state/app-state.js';
+import { navigate } from '../state/route.js';
+import { createStore } from '../state/store.js';
+import { blankStep, toOptionsDraft, type OptionsDraft, type StepDraft } from './draft.js';
+
+interface Composition {
+  targets: string[];
+  steps: StepDraft[];
+  options: OptionsDraft;
+}
+
+/** Outside the Run screen, so that a look at another screen loses nothing. */
+export const composition = createStore<Composition>({
+  targets: [LOCAL_MACHINE],
+  steps: [blankStep],
+  options: toOptionsDraft({}),
+});
+
+export function compose(changes: Partial<Composition>): void {
+  composition.set({ ...composition.get(), ...changes });
+}
+
+/** Goes to the Run screen with these chosen. */
+export function composeFor(targets: string[]): void {
+  compose({ targets });
+  navigate({ screen: 'run' });
+}

@@ -1,0 +1,94 @@
+/** A job as it is being typed, and how it becomes a request. */
+import type { RunRequest } from '../../client/types.js';
+import { SysadmError } from '../../protocol/errors.js';
+import { formatStep, jobLimits, type Step } from '../../protocol/jobs.js';
+import { parseTypedCommand } from '../../protocol/shell-words.js';
+
+export interface StepDraft {
+  text: string;
+  /** Null until the person sets the switch: till then the text decides. */
+  shell: boolean | null;
+}
+
+/** As typed; empty means not set. */
+export interface OptionsDraft {
+  batch: string;
+  maxFailures: string;
+  timeoutSeconds: string;
+  okExitCodes: string;
+  cwd: string;
+}
+
+export type Job = Pick<RunRequest, 'steps' | 'batch' | 'maxFailures' | 'timeoutMs' | 'okExitCodes' | 'cwd'>;
+
+export const blankStep: StepDraft = { text: '', shell: null };
+
+export function usesShell({ text, shell }: StepDraft): boolean {
+  return shell ?? parseTypedCommand(text).shellFeature !== null;
+}
+
+export function toStepDraft(step: Step): StepDraft {
+  const draft = { text: formatStep(step), shell: null };
+  return usesShell(draft) === 'shell' in step ? draft : { ...draft, shell: 'shell' in step };
+}
+
+export function toOptionsDraft({
+  batch,
+  maxFailures,
+  timeoutMs,
+  okExitCodes,
+  cwd,
+}: Omit<Job, 'steps'>): OptionsDraft {
+  return {
+    batch: String(batch ?? ''),
+    maxFailures: String(maxFailures ?? ''),
+    timeoutSeconds: timeoutMs ? String(timeoutMs / 1000) : '',
+    okExitCodes: okExitCodes?.join(', ') ?? '',
+    cwd: cwd ?? '',
+  };
+}
+
+function refuse(problem: string): never {
+  throw new SysadmError('invalid', problem);
+}
+
+function toStep(draft: StepDraft): Step {
+  if (usesShell(draft)) return { shell: draft.text };
+  const { argv, problem } = parseTypedCommand(draft.text);
+  return problem ? refuse(problem) : { argv };
+}
+
+function toCount(text: string, name: string): number | undefined {
+  if (!text.trim()) return undefined;
+  return /^\s*0*[1-9]\d{0,8}\s*$/.test(text)
+    ? Number(text)
+    : refuse(`"${name}" must be a whole number, 1 or more.`);
+}
+
+function toTimeout(seconds: string): number | undefined {
+  if (!seconds.trim()) return undefined;
+  const timeoutMs = Math.round(Number(seconds) * 1000);
+  if (timeoutMs > 0 && timeoutMs <= jobLimits.timeoutMs) return timeoutMs;
+  return refuse('The time limit must be a number of seconds, above zero and up to 30 days.');
+}
+
+function toExitCodes(text: string): number[] | undefined {
+  const codes = text.split(/[\s,]+/).filter(Boolean);
+  if (codes.some((code) => !/^\d{1,10}$/.test(code)))
+    refuse('Accepted exit codes are whole numbers, such as 1, 100.');
+  return codes.length > 0 ? codes.map(Number) : undefined;
+}
+
+/** Throws a `SysadmError` that says what to mend. Empty steps are left out. */
+export function toJob(drafts: StepDraft[], options: OptionsDraft): Job {
+  const steps = drafts.filter(({ text }) => text.trim()).map(toStep);
+  if (steps.length === 0) refuse('Type a command.');
+  return {
+    steps,
+    batch: toCount(options.batch, 'Machines at a time'),
+    maxFailures: toCount(options.maxFailures, 'Stop after failures'),
+    timeoutMs: toTimeout(options.timeoutSeconds),
+    okExitCodes: toExitCodes(options.okExitCodes),
+    cwd: options.cwd.trim() || undefined,
+  };
+}

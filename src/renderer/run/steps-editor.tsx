@@ -1,0 +1,94 @@
+import { X } from 'lucide-react';
+import { useId, type KeyboardEvent, type ReactNode } from 'react';
+import { parseTypedCommand } from '../../protocol/shell-words.js';
+import { IconButton } from '../ui/button.js';
+import { Switch } from '../ui/fields.js';
+import { usesShell, type StepDraft } from './draft.js';
+
+const featureNames = {
+  pipe: 'pipe',
+  redirect: 'redirect',
+  variable: 'variable',
+  glob: 'wildcard',
+  operator: 'shell syntax',
+};
+
+function shellNote(step: StepDraft): string {
+  const { shellFeature } = parseTypedCommand(step.text);
+  if (!shellFeature) return '';
+  const feature = featureNames[shellFeature];
+  return usesShell(step)
+    ? `Runs in the machine's shell, because of the ${feature}.`
+    : `Shell is off, so the ${feature} is passed on as plain text.`;
+}
+
+interface StepFieldProps {
+  step: StepDraft;
+  index: number;
+  onChange(step: StepDraft): void;
+  onRemove?(): void;
+  onRecall?(direction: 1 | -1): void;
+}
+
+function StepField({ step, index, onChange, onRemove, onRecall }: StepFieldProps): ReactNode {
+  const id = useId();
+  const note = shellNote(step);
+
+  function onKeyDown(event: KeyboardEvent<HTMLTextAreaElement>): void {
+    const { key, currentTarget: field } = event;
+    if (event.shiftKey || event.nativeEvent.isComposing) return;
+    const isOnFirstLine = !field.value.slice(0, field.selectionStart).includes('\n');
+    const isOnLastLine = !field.value.slice(field.selectionEnd).includes('\n');
+    if (key === 'Enter') {
+      // A held key would go on to answer the confirmation.
+      if (!event.repeat) field.form?.requestSubmit();
+    } else if (onRecall && key === 'ArrowUp' && isOnFirstLine) onRecall(1);
+    else if (onRecall && key === 'ArrowDown' && isOnLastLine) onRecall(-1);
+    else return;
+    event.preventDefault();
+  }
+
+  return (
+    <div className="step">
+      <label htmlFor={id}>{index === 0 ? 'Command' : `Step ${index + 1}`}</label>
+      <div className="command">
+        {/* Not an input, which would join the lines of a pasted script into one command. */}
+        <textarea
+          id={id}
+          rows={1}
+          autoFocus={index === 0 || step.text === ''}
+          aria-describedby={`${id}-note`}
+          placeholder={index === 0 ? 'Type a command and press Enter' : 'Runs if the step above succeeds'}
+          value={step.text}
+          onChange={({ target: { value } }) => onChange({ text: value, shell: value ? step.shell : null })}
+          onKeyDown={onKeyDown}
+        />
+        <Switch label="Shell" checked={usesShell(step)} onChange={(shell) => onChange({ ...step, shell })} />
+        {onRemove && <IconButton icon={X} label={`Remove step ${index + 1}`} onClick={onRemove} />}
+      </div>
+      <p className="hint" id={`${id}-note`} aria-live="polite">
+        {note}
+      </p>
+    </div>
+  );
+}
+
+interface StepsEditorProps {
+  steps: StepDraft[];
+  onChange(steps: StepDraft[]): void;
+  /** Up (1) or Down (-1) in the first field. */
+  onRecall?(direction: 1 | -1): void;
+}
+
+export function StepsEditor({ steps, onChange, onRecall }: StepsEditorProps): ReactNode {
+  return steps.map((step, index) => (
+    <StepField
+      key={index}
+      step={step}
+      index={index}
+      onChange={(changed) => onChange(steps.with(index, changed))}
+      onRemove={index > 0 ? () => onChange(steps.toSpliced(index, 1)) : undefined}
+      onRecall={index === 0 ? onRecall : undefined}
+    />
+  ));
+}

@@ -1,0 +1,106 @@
+import { Bookmark, Play, Plus } from 'lucide-react';
+import type { ReactNode } from 'react';
+import type { SavedCommand } from '../../client/types.js';
+import { formatSteps } from '../../protocol/jobs.js';
+import { toPlainLine } from '../../protocol/plain-text.js';
+import { blankStep, toOptionsDraft, toStepDraft } from '../run/draft.js';
+import { startRun } from '../run/start-run.js';
+import { partLabel } from '../run/targets.js';
+import { LOCAL_MACHINE, useApp } from '../state/app-state.js';
+import { call } from '../state/call.js';
+import { Button } from '../ui/button.js';
+import { confirm } from '../ui/dialog.js';
+import { EmptyState } from '../ui/feedback.js';
+import { ScreenHeader } from '../ui/layout.js';
+import { Menu } from '../ui/menu.js';
+import { Cell, RowLink, Table } from '../ui/table.js';
+import { attempt } from '../ui/toast.js';
+import { openSavedEditor } from './saved-editor.js';
+
+function create(): void {
+  openSavedEditor({ name: '', selector: LOCAL_MACHINE, steps: [blankStep], options: toOptionsDraft({}) });
+}
+
+function edit(command: SavedCommand, name: string): void {
+  openSavedEditor({
+    name,
+    selector: command.selector,
+    steps: command.steps.map(toStepDraft),
+    options: toOptionsDraft(command),
+  });
+}
+
+async function start(command: SavedCommand): Promise<void> {
+  const machines = await call('machines.select', command.selector);
+  await startRun(
+    command,
+    machines.map(({ name }) => name),
+    () => call('saved.start', command.name),
+  );
+}
+
+function remove({ name }: SavedCommand): void {
+  confirm(`Delete ${name}?`, <p>Its earlier runs stay in the history.</p>, {
+    action: 'Delete',
+    isDangerous: true,
+    onSubmit: () => call('saved.remove', name),
+  });
+}
+
+export function SavedScreen(): ReactNode {
+  const saved = useApp((state) => state.saved);
+  return (
+    <>
+      <ScreenHeader title="Saved commands" note="One click away in the tray menu">
+        <Button icon={Plus} kind="primary" onClick={create}>
+          New command
+        </Button>
+      </ScreenHeader>
+      {saved.length === 0 ? (
+        <EmptyState icon={Bookmark} title="No saved commands yet">
+          Choose New command to keep one that you run often, with its machines and the exit codes that count
+          as success.
+        </EmptyState>
+      ) : (
+        <Table
+          label="Saved commands"
+          items={saved}
+          keyOf={({ name }) => name}
+          columns={[
+            ['Name', '1.5fr'],
+            ['Command', '3fr'],
+            ['Runs on', '1.3fr'],
+            ['Actions', '112px'],
+          ]}
+        >
+          {(command) => (
+            <>
+              <Cell>
+                <RowLink onClick={() => edit(command, command.name)}>{command.name}</RowLink>
+              </Cell>
+              <Cell className="mono muted">{toPlainLine(formatSteps(command.steps), 200)}</Cell>
+              <Cell>{partLabel(command.selector)}</Cell>
+              <Cell className="actions">
+                <Button
+                  icon={Play}
+                  aria-label={`Run ${command.name}`}
+                  onClick={() => attempt(start(command))}
+                >
+                  Run
+                </Button>
+                <Menu
+                  label={`More for ${command.name}`}
+                  items={[
+                    { label: 'Edit…', onSelect: () => edit(command, command.name) },
+                    { label: 'Duplicate…', onSelect: () => edit(command, '') },
+                    { label: 'Delete…', isDangerous: true, onSelect: () => remove(command) },
+                  ]}
+                />
+              </Cell>
+            </>
+          )}
+        </Table>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,18 @@
+import type { CallName, Calls, WindowApi } from '../../preload/contract.js';
+import { SysadmError } from '../../protocol/errors.js';
+
+declare global {
+  interface Window {
+    sysadm: WindowApi;
+  }
+}
+
+/** Asks main. A failure is a `SysadmError`. */
+export async function call<Name extends CallName>(
+  name: Name,
+  ...args: Parameters<Calls[Name]>
+): Promise<ReturnType<Calls[Name]>> {
+  const reply = await window.sysadm.call(name, args);
+  if ('error' in reply) throw new SysadmError(reply.error.code, reply.error.message, reply.error.fingerprint);
+  return reply.value as ReturnType<Calls[Name]>;
+}

@@ -1,0 +1,25 @@
+import { useEffect, useState, type ReactNode } from 'react';
+import { formatDuration } from '../../protocol/format.js';
+
+export function Moment({ time, hasSeconds = false }: { time: number; hasSeconds?: boolean }): ReactNode {
+  const [date, now] = [new Date(time), new Date()];
+  const isToday = date.toDateString() === now.toDateString();
+  const text = date.toLocaleString(undefined, {
+    year: date.getFullYear() === now.getFullYear() ? undefined : 'numeric',
+    ...(!isToday && { month: 'short', day: 'numeric' }),
+    hour: 'numeric',
+    minute: '2-digit',
+    second: hasSeconds ? '2-digit' : undefined,
+  });
+  return <span className="nowrap">{text}</span>;
+}
+
+export function Elapsed({ since }: { since: number }): ReactNode {
+  const [now, setNow] = useState(Date.now);
+  useEffect(() => {
+    const timer = setInterval(() => setNow(Date.now()), 1000);
+    return () => clearInterval(timer);
+  }, []);
+  const seconds = Math.max(0, Math.floor((now - since) / 1000));
+  return <span className="nowrap">{seconds < 10 ? `${seconds} s` : formatDuration(seconds * 1000)}</span>;
+}
