@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import type { WebSocket } from 'ws';
 
 /** An ordered, private stream of messages to one peer: a WebSocket, or a sealed link through a bridge. */
@@ -7,26 +8,47 @@ export interface Channel {
   readonly queuedBytes: number;
   /** Rises while a large message is still arriving, where the channel can tell. */
   readonly receivedBytes?: number;
+  /** Makes the peer wait, where the channel can. Messages already read still arrive. */
+  setPaused?(isPaused: boolean): void;
   /** Ends the channel at once. `onClose` follows, once. */
   close(reason: string): void;
   onMessage: (data: string | Buffer) => void;
   onClose: (reason: string) => void;
 }
 
-export function webSocketChannel(socket: WebSocket, transport?: { bytesRead: number }): Channel {
+export function webSocketChannel(
+  socket: WebSocket,
+  transport: Socket,
+  hangUp: (reason: string) => void = () => socket.terminate(),
+): Channel {
   let isClosed = false;
+  let isCorked = false;
+  const uncork = (): void => {
+    if (isCorked) transport.uncork();
+    isCorked = false;
+  };
   const channel: Channel = {
-    send: (data, onWritten) => socket.send(data, onWritten),
+    send(data, onWritten) {
+      // Messages of one turn share a TLS record and a system call.
+      if (!isCorked) {
+        isCorked = true;
+        transport.cork();
+        process.nextTick(uncork);
+      }
+      socket.send(data, onWritten);
+    },
     get queuedBytes() {
       return socket.bufferedAmount;
     },
     get receivedBytes() {
-      return transport?.bytesRead;
+      return transport.bytesRead;
     },
+    setPaused: (isPaused) => (isPaused ? socket.pause() : socket.resume()),
     close(reason) {
       if (isClosed) return;
       isClosed = true;
-      socket.terminate();
+      uncork();
+      hangUp(reason);
       channel.onClose(reason);
     },
     onMessage: () => {},
