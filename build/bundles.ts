@@ -1,5 +1,4 @@
 import { build, type BuildOptions } from 'esbuild';
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { writeIcons } from './icons/icons.js';
 
@@ -67,10 +66,9 @@ const bundles: BuildOptions[] = [
 ];
 
 export async function bundleAll(): Promise<void> {
-  const present = bundles.filter((options) => existsSync(join(projectRoot, String(options.entryPoints))));
   writeIcons(join(projectRoot, 'dist', 'icons'));
   await Promise.all(
-    present.map((options) =>
+    bundles.map((options) =>
       build({ absWorkingDir: projectRoot, bundle: true, logLevel: 'warning', ...options }),
     ),
   );

@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
@@ -8,4 +8,21 @@ export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'sysadm-test-'));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
   return folder;
+}
+
+/** Holds a job at a known point: put `wait` in its shell line, and call `open` to let it go on. */
+export function createGate() {
+  const folder = scratchFolder();
+  return {
+    // It also ends with the test, when the folder goes.
+    wait: `while [ -d ${folder} -a ! -e ${folder}/open ]; do sleep 0.05; done`,
+    open: () => writeFileSync(join(folder, 'open'), ''),
+  };
+}
+
+/** Counts how often a job really ran: put `mark` in its shell line. */
+export function createLedger() {
+  const file = join(scratchFolder(), 'ledger');
+  writeFileSync(file, '');
+  return { mark: `printf x >> ${file}`, count: () => readFileSync(file).length };
 }

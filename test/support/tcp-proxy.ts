@@ -6,6 +6,7 @@ export async function startProxy(targetPort: number) {
   const pairs = new Set<{ client; server }>();
   const proxy = {
     port: 0,
+    targetPort,
     /** While set, new connections are closed at once. */
     isDown: false,
     connections: 0,
@@ -55,7 +56,7 @@ export async function startProxy(targetPort: number) {
   const listener = createServer({ noDelay: true }, (client) => {
     if (proxy.isDown) return void client.destroy();
     proxy.connections++;
-    const server = connect({ host: '127.0.0.1', port: targetPort, noDelay: true });
+    const server = connect({ host: '127.0.0.1', port: proxy.targetPort, noDelay: true });
     const pair = { client, server };
     pairs.add(pair);
     for (const [from, to] of [

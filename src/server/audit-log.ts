@@ -1,0 +1,126 @@
+import * as fs from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { errorMessage } from '../protocol/errors.js';
+import { isRecord } from '../protocol/messages.js';
+
+/** Apart, so that a flood of failed logins cannot push out the record of who ran what. */
+export const auditLogNames = ['hostinfo', 'dispatcher'] as const;
+export type AuditLogName = (typeof auditLogNames)[number];
+
+const FORMAT = 1;
+const MAX_FILE_BYTES = 4 * 1024 * 1024;
+const OLDER_FILES = 4;
+/** Room for the largest job, so that padding cannot hide a command. */
+const MAX_MESSAGE_LENGTH = 600_000;
+const MAX_READ_ENTRIES = 10_000;
+const MAX_READ_LENGTH = 1024 * 1024;
+
+export interface AuditEntry {
+  time: number;
+  message: string;
+}
+
+/** A stranger's text as one quoted piece, which cannot pass for more of the entry or move a terminal's cursor. */
+export function quoted(value: unknown): string {
+  return JSON.stringify(value).replace(
+    /[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+function readEntry(line: string): AuditEntry | undefined {
+  try {
+    const entry: unknown = JSON.parse(line);
+    if (isRecord(entry) && typeof entry.time === 'string' && typeof entry.message === 'string') {
+      return { time: Date.parse(entry.time), message: entry.message };
+    }
+  } catch {
+    // Torn by a crash or a full disk.
+  }
+}
+
+/** Logins, key changes and jobs, as JSON lines in rotated files. */
+export class AuditLog {
+  readonly #folder: string;
+  readonly #warn: (problem: string) => void;
+  readonly #files = new Map<AuditLogName, { descriptor: number; size: number }>();
+  #isFailing = false;
+
+  constructor(folder: string, warn: (problem: string) => void) {
+    this.#folder = folder;
+    this.#warn = warn;
+    fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
+  }
+
+  /** Never throws: an administrator must be able to log in to a machine whose disk is full. */
+  record(name: AuditLogName, message: string): void {
+    const entry = {
+      version: FORMAT,
+      time: new Date().toISOString(),
+      message: message.slice(0, MAX_MESSAGE_LENGTH),
+    };
+    try {
+      const file = this.#files.get(name) ?? this.#open(name);
+      const line = Buffer.from(`${JSON.stringify(entry)}\n`);
+      fs.writeFileSync(file.descriptor, line);
+      if ((file.size += line.length) > MAX_FILE_BYTES) this.#rotate(name);
+      this.#isFailing = false;
+    } catch (error) {
+      if (!this.#isFailing) this.#warn(`The audit log cannot be written: ${errorMessage(error)}`);
+      this.#isFailing = true;
+      this.#closeFile(name);
+    }
+  }
+
+  /** Oldest first. Past the limits of one reply, the newest are given. */
+  async read(name: AuditLogName, from: number, to: number): Promise<AuditEntry[]> {
+    const entries: AuditEntry[] = [];
+    let length = 0;
+    for (let age = 0; age <= OLDER_FILES; age++) {
+      const text = await readFile(this.#path(name, age), 'utf8').catch(() => '');
+      for (const line of text.split('\n').reverse()) {
+        const entry = line ? readEntry(line) : undefined;
+        if (!entry || entry.time > to) continue;
+        if (entry.time < from || entries.length >= MAX_READ_ENTRIES || length > MAX_READ_LENGTH)
+          return entries.reverse();
+        entries.push(entry);
+        length += line.length;
+      }
+    }
+    return entries.reverse();
+  }
+
+  close(): void {
+    for (const name of auditLogNames) this.#closeFile(name);
+  }
+
+  #path(name: AuditLogName, age: number): string {
+    return join(this.#folder, age === 0 ? `${name}.log` : `${name}.log.${age}`);
+  }
+
+  #open(name: AuditLogName): { descriptor: number; size: number } {
+    const descriptor = fs.openSync(this.#path(name, 0), 'a+', 0o600);
+    const file = { descriptor, size: fs.fstatSync(descriptor).size };
+    this.#files.set(name, file);
+    const last = Buffer.from('\n');
+    if (file.size > 0) fs.readSync(descriptor, last, 0, 1, file.size - 1);
+    // A torn line must not take the next one with it.
+    if (last.toString() !== '\n') fs.writeFileSync(descriptor, '\n');
+    return file;
+  }
+
+  #rotate(name: AuditLogName): void {
+    this.#closeFile(name);
+    for (let age = OLDER_FILES; age > 0; age--) {
+      if (fs.existsSync(this.#path(name, age - 1)))
+        fs.renameSync(this.#path(name, age - 1), this.#path(name, age));
+    }
+  }
+
+  #closeFile(name: AuditLogName): void {
+    const file = this.#files.get(name);
+    this.#files.delete(name);
+    if (file) fs.close(file.descriptor, () => {});
+  }
+}

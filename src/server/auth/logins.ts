@@ -1,0 +1,102 @@
+import { createHash, randomBytes } from 'node:crypto';
+import type { ListedKey } from '../../link/serving/key-list.js';
+import type { Account } from '../platform/types.js';
+import type { Access, Accounts } from './accounts.js';
+
+const MAX_LOGINS_PER_ACCOUNT = 10_000;
+
+export interface Grant {
+  account: Account;
+  access: Access;
+  /** The embedded server's token is as good as its owner's files, so it never lapses. */
+  method: 'password' | 'local socket' | 'key' | 'owner';
+  keyFingerprint?: string;
+  /** Made with no secret under a server of another account, so it must give nothing that the caller lacks. */
+  isConfined: boolean;
+}
+
+/** What a token stands for. Several connections may share one. */
+export interface Login extends Grant {
+  readonly token: string;
+  usedAt: number;
+  endReason: string | undefined;
+}
+
+function digestOf(token: string): string {
+  return createHash('sha256').update(token).digest('base64');
+}
+
+export class Logins {
+  readonly #accounts: Accounts;
+  readonly #lifetimeMs: number;
+  /** By digest, so that the time a lookup takes says nothing of a token. */
+  readonly #byDigest = new Map<string, Login>();
+  readonly #byAccount = new Map<string, Set<Login>>();
+
+  constructor(accounts: Accounts, tokenSeconds: number) {
+    this.#accounts = accounts;
+    this.#lifetimeMs = tokenSeconds * 1000;
+  }
+
+  create(grant: Grant): Login {
+    const login: Login = {
+      ...grant,
+      token: randomBytes(24).toString('hex'),
+      usedAt: Date.now(),
+      endReason: undefined,
+    };
+    this.#byDigest.set(digestOf(login.token), login);
+    const ofAccount = this.#byAccount.get(grant.account.name) ?? new Set();
+    this.#byAccount.set(grant.account.name, ofAccount.add(login));
+    if (ofAccount.size > MAX_LOGINS_PER_ACCOUNT) {
+      const stalest = [...ofAccount]
+        .filter(({ method }) => method !== 'owner')
+        .reduce((a, b) => (b.usedAt < a.usedAt ? b : a));
+      this.end(stalest, `An account may have ${MAX_LOGINS_PER_ACCOUNT} logins at once.`);
+    }
+    return login;
+  }
+
+  find(token: string): Login | undefined {
+    const login = this.#byDigest.get(digestOf(token));
+    return login && this.isValid(login) ? login : undefined;
+  }
+
+  isValid(login: Login): boolean {
+    if (login.method !== 'owner' && Date.now() - login.usedAt > this.#lifetimeMs)
+      this.end(login, 'The login has lapsed.');
+    return login.endReason === undefined;
+  }
+
+  touch(login: Login): void {
+    if (this.isValid(login)) login.usedAt = Date.now();
+  }
+
+  end(login: Login, reason: string): void {
+    if (login.method === 'owner' || login.endReason !== undefined) return;
+    login.endReason = reason;
+    this.#byDigest.delete(digestOf(login.token));
+    this.#byAccount.get(login.account.name)?.delete(login);
+  }
+
+  /** Brings the login's rights up to date with its account's, and ends it if there are none. */
+  async review(login: Login): Promise<void> {
+    if (login.method === 'owner') return;
+    const standing = await this.#accounts.standing(login.account.name, 'recent');
+    if (standing?.access && standing.account.uid === login.account.uid)
+      Object.assign(login, { account: standing.account, access: standing.access });
+    else this.end(login, 'The account has lost its right to log in.');
+  }
+
+  endThoseWithoutKey(keys: readonly ListedKey[]): void {
+    const owners = new Map(keys.map(({ fingerprint, owner }) => [fingerprint, owner]));
+    for (const login of this.#byDigest.values()) {
+      if (login.keyFingerprint && owners.get(login.keyFingerprint) !== login.account.name)
+        this.end(login, 'The key was revoked.');
+    }
+  }
+
+  forgetLapsed(): void {
+    for (const login of this.#byDigest.values()) this.isValid(login);
+  }
+}

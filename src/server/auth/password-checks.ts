@@ -1,0 +1,62 @@
+import { once } from 'node:events';
+import { ApiError } from '../../protocol/errors.js';
+import { startHelper } from '../helper-process.js';
+import { PAM_HELPER, pamExitCodes, type PamOrder } from './pam-helper.js';
+
+const MAX_AT_ONCE = 4;
+const MAX_WAITING = 64;
+const MAX_WAITING_PER_ADDRESS = 16;
+const PAM_PATIENCE_MS = 25_000;
+
+export async function askPam(helperProgram: string, order: PamOrder): Promise<boolean> {
+  const helper = startHelper(helperProgram, PAM_HELPER, order, {
+    stdio: ['pipe', 'ignore', 'ignore'],
+    timeout: PAM_PATIENCE_MS,
+    killSignal: 'SIGKILL',
+  });
+  const [code] = (await once(helper, 'exit').catch(() => [])) as [number?];
+  if (code === pamExitCodes.accepted || code === pamExitCodes.refused) return code === pamExitCodes.accepted;
+  throw new ApiError(
+    503,
+    code === pamExitCodes.unavailable
+      ? 'Passwords cannot be checked here: PAM or the koffi package is missing. Add your key with "sysadm-server import-key".'
+      : 'The password check did not finish. Try again.',
+  );
+}
+
+/** A few checks at once, and one an address, so that each guess is counted before the next is made. */
+export class PasswordQueue {
+  readonly #busy = new Set<string>();
+  readonly #waiting: { address: string; proceed: () => void }[] = [];
+
+  async inTurn<Result>(address: string, check: () => Promise<Result>): Promise<Result> {
+    if (
+      this.#waiting.length >= MAX_WAITING ||
+      this.#waiting.filter((other) => other.address === address).length >= MAX_WAITING_PER_ADDRESS
+    ) {
+      throw new ApiError(
+        429,
+        'Too many password checks are waiting. Try again shortly, or log in with a key or token.',
+      );
+    }
+    await new Promise<void>((proceed) => {
+      this.#waiting.push({ address, proceed });
+      this.#advance();
+    });
+    try {
+      return await check();
+    } finally {
+      this.#busy.delete(address);
+      this.#advance();
+    }
+  }
+
+  #advance(): void {
+    const index = this.#waiting.findIndex(({ address }) => !this.#busy.has(address));
+    if (index < 0 || this.#busy.size >= MAX_AT_ONCE) return;
+    for (const { address, proceed } of this.#waiting.splice(index, 1)) {
+      this.#busy.add(address);
+      proceed();
+    }
+  }
+}

@@ -1,0 +1,76 @@
+/** The server for "This computer", which the app and the CLI start. */
+import type { Command } from 'commander';
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { readIfPresent, replaceFile } from '../../link/serving/data-folder.js';
+import { dataDirOf, runUntilStopped, warn } from '../../link/serving/daemon-command.js';
+import { SERVER_PORT } from '../../protocol/address.js';
+import {
+  EMBEDDED_CONTACT_FILE,
+  FOLDER_HELD_EXIT_CODE,
+  type EmbeddedContact,
+} from '../../protocol/embedded.js';
+import { SysadmError } from '../../protocol/errors.js';
+import { Server } from '../server.js';
+import { seconds } from '../settings-file.js';
+import { withDefaults } from '../settings.js';
+
+const IDLE_CHECK_MS = 500;
+
+async function start(dataDir: string, helperProgram: string, port: number): Promise<Server> {
+  try {
+    return await Server.start({
+      dataDir,
+      settings: withDefaults({ host: '127.0.0.1', port }),
+      isEmbedded: true,
+      helperProgram,
+      warn,
+    });
+  } catch (error) {
+    if (error instanceof SysadmError && error.code === 'conflict') process.exit(FOLDER_HELD_EXIT_CODE);
+    if (error instanceof SysadmError && error.code === 'unreachable' && port !== 0)
+      return start(dataDir, helperProgram, 0);
+    throw error;
+  }
+}
+
+async function serve(dataDir: string, helperProgram: string, exitIdleSeconds: number): Promise<void> {
+  const server = await start(dataDir, helperProgram, SERVER_PORT);
+  const { logins, accounts, identity } = server.services;
+  const { token } = logins.create({
+    account: accounts.own,
+    access: 'full',
+    method: 'owner',
+    isConfined: false,
+  });
+  const contact: EmbeddedContact = {
+    version: 1,
+    pid: process.pid,
+    port: server.address?.port ?? 0,
+    fingerprint: identity.fingerprint,
+    token,
+  };
+  const contactFile = join(dataDir, EMBEDDED_CONTACT_FILE);
+  const isStillOurs = (): boolean => readIfPresent(contactFile)?.includes(token) ?? false;
+  const stop = runUntilStopped(() => {
+    if (isStillOurs()) rmSync(contactFile);
+    return server.close();
+  });
+  replaceFile(contactFile, JSON.stringify(contact));
+
+  let busyAt = Date.now();
+  setInterval(() => {
+    if (!server.isIdle) busyAt = Date.now();
+    // Without that file nobody can reach this server, as when the profile has been deleted.
+    if (Date.now() - busyAt > exitIdleSeconds * 1000 || !isStillOurs()) stop();
+  }, IDLE_CHECK_MS);
+}
+
+export function addEmbeddedCommand(program: Command, helperProgram: string): void {
+  program
+    .command('embedded', { hidden: true })
+    .option('--exit-idle-seconds <n>', 'exit after this long with no job and no client', seconds)
+    .action(({ exitIdleSeconds = Infinity }: { exitIdleSeconds?: number }) =>
+      serve(dataDirOf(program), helperProgram, exitIdleSeconds),
+    );
+}

@@ -1,0 +1,51 @@
+import { isFinalJobState } from '../../protocol/jobs.js';
+import type { Message } from '../../protocol/messages.js';
+import type { History } from './history.js';
+import type { JobRecord } from './job-record.js';
+
+/** Past this, jobs that history has forgotten are dropped from the queue. */
+const TIDY_ABOVE = 20_000;
+
+/**
+ * What one subscriber has still to be told. It holds job numbers, not messages, so a subscriber that stops
+ * reading costs little and catches up later.
+ */
+export class JobFeed {
+  readonly #history: History;
+  readonly #describe: (record: JobRecord, hasJustStarted: boolean) => Message[];
+  /** In the order of their latest change, each with whether it has started since it was last told of. */
+  readonly #due = new Map<number, boolean>();
+  /** The latest change is nearly always sent at once, and then need not be read back from disk. */
+  #latest: JobRecord | undefined;
+  #tidyAbove = TIDY_ABOVE;
+
+  constructor(
+    history: History,
+    numbers: number[],
+    describe: (record: JobRecord, hasJustStarted: boolean) => Message[],
+  ) {
+    this.#history = history;
+    this.#describe = describe;
+    for (const number of numbers) this.#due.set(number, false);
+  }
+
+  note(record: JobRecord): void {
+    const { number, state, stepResults } = record.status;
+    const hasJustStarted = this.#due.get(number) || (!isFinalJobState(state) && stepResults.length === 1);
+    this.#due.delete(number);
+    this.#due.set(number, hasJustStarted);
+    this.#latest = record;
+    if (this.#due.size <= this.#tidyAbove) return;
+    for (const due of this.#due.keys()) if (!this.#history.has(due)) this.#due.delete(due);
+    this.#tidyAbove = this.#due.size + TIDY_ABOVE;
+  }
+
+  /** Undefined when nothing is due. */
+  next(): Message[] | undefined {
+    for (const [number, hasJustStarted] of this.#due) {
+      this.#due.delete(number);
+      const record = this.#latest?.status.number === number ? this.#latest : this.#history.get(number);
+      return record ? this.#describe(record, hasJustStarted) : [];
+    }
+  }
+}

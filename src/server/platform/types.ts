@@ -1,0 +1,62 @@
+import type { Socket } from 'node:net';
+import type { SystemState } from '../../protocol/system-state.js';
+
+export interface Account {
+  name: string;
+  uid: number;
+  gid: number;
+  home: string;
+  shell: string;
+}
+
+/** One pipe for a job's stdout and stderr. */
+export interface OutputPipe {
+  /** Does not block. Whoever reads it closes it. */
+  readFd: number;
+  writeFd: number;
+  /** It may be used again only if no process still holds it. */
+  release(isReusable: boolean): void;
+}
+
+export interface PipeSource {
+  /** Undefined where there are no real pipes to be had. */
+  open(): Promise<OutputPipe | undefined>;
+}
+
+export interface NetworkDevice {
+  name: string;
+  description: string;
+  mac: string;
+  isActive: boolean;
+  isDhcp: boolean;
+  isWireless: boolean;
+}
+
+/** In bytes. */
+export type MemoryFigures = Record<
+  'total' | 'available' | 'active' | 'cache' | 'free' | 'inactive' | 'wired',
+  number
+>;
+
+/** All that differs by operating system. */
+export interface Platform {
+  shellCommand(line: string): string[];
+  pipesIn(folder: string): PipeSource;
+  /** Signals a job's first process and all that it started. */
+  signalTree(pid: number, signal: 'SIGTERM' | 'SIGKILL'): void;
+  isTreeAlive(pid: number): boolean;
+
+  /** The uid that holds the other end of a loopback connection, if the system can vouch for it. */
+  socketOwner(socket: Socket): Promise<number | undefined>;
+  findAccount(name: string): Promise<Account | undefined>;
+  groupsOf(name: string): Promise<string[]>;
+  /** Whether the account or its password has expired, as far as this process may know. */
+  hasExpired(name: string): Promise<boolean>;
+  /** Changes when local accounts or groups do. */
+  accountsStamp(): string;
+
+  systemVersion(): string;
+  memory(): MemoryFigures;
+  disks(): Promise<SystemState['disks']>;
+  networkDevices(): NetworkDevice[];
+}

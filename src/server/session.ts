@@ -1,0 +1,190 @@
+import type { Channel } from '../link/channel.js';
+import { MAX_BYTES_BEFORE_LOGIN, TOO_LARGE_BEFORE_LOGIN } from '../link/serving/accepted-channel.js';
+import { MAX_MESSAGE_BYTES } from '../link/serving/listener.js';
+import { PendingChallenge } from '../link/serving/pending-challenge.js';
+import { ApiError } from '../protocol/errors.js';
+import { errorTo, isRecord, parseJson, responseTo, toMessage, type Message } from '../protocol/messages.js';
+import type { Login } from './auth/logins.js';
+import type { Origin } from './auth/origin.js';
+import type { Caller, Services } from './call.js';
+import { routeFor, toRefusal } from './routes.js';
+import { MAX_QUEUED_BYTES, Streams } from './streams.js';
+
+const MAX_REPLIES_PENDING = 64;
+/** What keeping a message costs besides its text, so that tiny ones count too. */
+const MESSAGE_OVERHEAD_BYTES = 128;
+const PAUSE_ABOVE_BYTES = 256 * 1024;
+/** Only a peer that cannot be paused, behind a bridge, gets this far. */
+const MAX_INBOX_BYTES = 4 * MAX_MESSAGE_BYTES;
+
+type Addressee = Pick<Message, 'namespace' | 'id'>;
+
+/** As much of a faulty message as will let its sender match the error to it. */
+function addresseeOf(value: unknown): Addressee {
+  const { namespace, id } = isRecord(value) ? value : { namespace: undefined, id: undefined };
+  return {
+    namespace: typeof namespace === 'string' ? namespace : 'rpc',
+    id: typeof id === 'string' || typeof id === 'number' ? id : '',
+  };
+}
+
+/** One WebSocket or sealed link. Its requests take effect, and are answered, in the order sent. */
+export class Session implements Caller {
+  readonly origin: Origin;
+  readonly challenge: PendingChallenge;
+  readonly streams: Streams;
+  login: Login | undefined;
+
+  readonly #channel: Channel;
+  readonly #services: Services;
+  readonly #inbox: (string | Buffer)[] = [];
+  readonly #openedAt = Date.now();
+  #heardAt = Date.now();
+  #inboxBytes = 0;
+  #isWorking = false;
+  #isLoggingIn = false;
+  #isPaused = false;
+  #isClosed = false;
+  #hasLoggedIn = false;
+  #pendingReplies = 0;
+  #lastReply: Promise<void> = Promise.resolve();
+  #onRoom: (() => void) | undefined;
+
+  constructor(
+    channel: Channel,
+    origin: Origin,
+    services: Services,
+    onClosed: () => void,
+    challenge = new PendingChallenge(),
+  ) {
+    this.#channel = channel;
+    this.origin = origin;
+    this.#services = services;
+    this.challenge = challenge;
+    this.streams = new Streams(channel, services.dispatcher, () => this.#isLoggedIn(), this.#onWritten);
+    channel.onMessage = (data) => this.#receive(data);
+    channel.onClose = () => {
+      this.#isClosed = true;
+      this.streams.stopAll();
+      this.#onRoom?.();
+      onClosed();
+    };
+  }
+
+  setLogin(login: Login | undefined): void {
+    const isSameAccount = login && this.#isLoggedIn() && login.account.name === this.login?.account.name;
+    if (!isSameAccount) this.streams.stopAll();
+    this.login = login;
+    if (!login) return;
+    this.#hasLoggedIn = true;
+    if (this.origin.connection) this.origin.connection.hasLoggedIn = true;
+  }
+
+  /** Called every second. A subscriber sends nothing, and must lose its rights all the same. */
+  review(): void {
+    const { settings, logins } = this.#services;
+    if (Date.now() - this.#heardAt > settings.idleSeconds * 1000)
+      return this.close(`No message came for ${settings.idleSeconds} s.`);
+    if (!this.#hasLoggedIn && Date.now() - this.#openedAt > settings.loginSeconds * 1000)
+      return this.close(`No login came within ${settings.loginSeconds} s.`);
+    // If the account cannot be looked up just now, its next request says so.
+    if (this.login && this.#isLoggedIn()) logins.review(this.login).catch(() => {});
+  }
+
+  close(reason: string): void {
+    this.#channel.close(reason);
+  }
+
+  #isLoggedIn(): boolean {
+    return !this.#isClosed && this.login !== undefined && this.#services.logins.isValid(this.login);
+  }
+
+  #receive(data: string | Buffer): void {
+    this.#heardAt = Date.now();
+    this.#inbox.push(data);
+    this.#inboxBytes += data.length + MESSAGE_OVERHEAD_BYTES;
+    if (this.#inboxBytes > MAX_INBOX_BYTES)
+      return this.close('Too many requests are waiting. Read the replies before sending more.');
+    this.#updatePause();
+    if (!this.#isWorking) void this.#work();
+  }
+
+  /** A large request may be right behind a login, and must not be judged by the limit before it. */
+  #updatePause(): void {
+    const isPaused = this.#isLoggingIn || this.#inboxBytes > PAUSE_ABOVE_BYTES;
+    if (isPaused !== this.#isPaused && !this.#isClosed)
+      this.#channel.setPaused?.((this.#isPaused = isPaused));
+  }
+
+  async #work(): Promise<void> {
+    this.#isWorking = true;
+    for (let data; (data = this.#inbox.shift()) !== undefined;) {
+      if (!this.#isClosed && this.#channel.queuedBytes >= MAX_QUEUED_BYTES)
+        await new Promise<void>((resolve) => (this.#onRoom = resolve));
+      // What was sent before a close still counts, such as a sign-out. But nobody is left to log in.
+      if (this.#isClosed && !this.login) break;
+      await this.#take(data);
+      this.#isLoggingIn = false;
+      this.#inboxBytes -= data.length + MESSAGE_OVERHEAD_BYTES;
+      this.#updatePause();
+    }
+    if (this.#isClosed) this.streams.stopAll();
+    this.#isWorking = false;
+  }
+
+  async #take(data: string | Buffer): Promise<void> {
+    let addressee = addresseeOf(undefined);
+    let afterReply: (() => void) | undefined;
+    let outcome: unknown;
+    let isPipelined = false;
+    try {
+      if (!this.#hasLoggedIn && data.length > MAX_BYTES_BEFORE_LOGIN)
+        return this.close(TOO_LARGE_BEFORE_LOGIN);
+      if (data.length > MAX_MESSAGE_BYTES) throw new ApiError(413, 'A message may be at most 4 MiB.');
+      const value = parseJson(data.toString());
+      addressee = addresseeOf(value);
+      const request = toMessage(value);
+      const route = routeFor(request);
+      this.#isLoggingIn = route.isLogin === true;
+      this.#updatePause();
+      isPipelined = route.isPipelined === true && this.#pendingReplies < MAX_REPLIES_PENDING;
+      if (!isPipelined && this.#pendingReplies > 0) await this.#lastReply;
+      if (this.login) this.#services.logins.touch(this.login);
+      const call = {
+        args: request.args,
+        caller: this,
+        services: this.#services,
+        afterReply: (action: () => void) => (afterReply = action),
+      };
+      outcome = (await route.begin(call)).reply;
+    } catch (error) {
+      outcome = Promise.reject(error);
+    }
+    if (this.#pendingReplies === 0 && !(outcome instanceof Promise))
+      return this.#reply(outcome === undefined ? undefined : responseTo(addressee, outcome), afterReply);
+
+    const reply = Promise.resolve(outcome).then(
+      (args) => responseTo(addressee, args),
+      (error: unknown) => errorTo(addressee, toRefusal(error, this.#services)),
+    );
+    this.#pendingReplies++;
+    this.#lastReply = this.#lastReply.then(async () => {
+      this.#reply(await reply, afterReply);
+      this.#pendingReplies--;
+    });
+    if (!isPipelined) await this.#lastReply;
+  }
+
+  #reply(message: Message | undefined, afterReply: (() => void) | undefined): void {
+    if (this.#isClosed || !message) return;
+    this.#channel.send(JSON.stringify(message), this.#onWritten);
+    afterReply?.();
+  }
+
+  readonly #onWritten = (): void => {
+    if (this.#channel.queuedBytes >= MAX_QUEUED_BYTES) return;
+    this.#onRoom?.();
+    this.#onRoom = undefined;
+    this.streams.planPump();
+  };
+}

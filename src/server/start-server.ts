@@ -1,0 +1,54 @@
+import { createPublicKey } from 'node:crypto';
+import { join, resolve } from 'node:path';
+import { toWireKey } from '../link/public-key.js';
+import { Server } from './server.js';
+import { withDefaults, type Settings } from './settings.js';
+
+export interface ServerOptions extends Partial<Settings> {
+  dataDir: string;
+  /** Takes what the daemon would print on stderr. */
+  warn?(problem: string): void;
+}
+
+export interface RunningServer {
+  /** Undefined with `bridgeOnly`. */
+  port: number | undefined;
+  restPort: number | undefined;
+  fingerprint: string;
+  /** Lets the holder of a public key, given in PEM, log in as an account. */
+  importKey(user: string, publicKeyPem: string): void;
+  /** Running jobs are ended and recorded as `interrupted`. */
+  close(): Promise<void>;
+}
+
+/** Starts a server in this process. It reads no settings file. */
+export async function startServer({
+  dataDir,
+  warn = console.error,
+  ...given
+}: ServerOptions): Promise<RunningServer> {
+  const helperProgram = join(import.meta.dirname, 'sysadm-server.cjs');
+  const server = await Server.start({
+    dataDir: resolve(dataDir),
+    settings: withDefaults(given),
+    isEmbedded: false,
+    helperProgram,
+    warn,
+  });
+  const { identity, keys, audit } = server.services;
+  return {
+    port: server.address?.port,
+    restPort: server.restAddress?.port,
+    fingerprint: identity.fingerprint,
+    importKey(owner, publicKeyPem) {
+      const { fingerprint } = keys.register({
+        owner,
+        wireKey: toWireKey(createPublicKey(publicKeyPem)),
+        nickname: '',
+        email: '',
+      });
+      audit.record('hostinfo', `Key imported: ${fingerprint} for ${owner} on this machine`);
+    },
+    close: () => server.close(),
+  };
+}

@@ -1,0 +1,72 @@
+/** `rpc/dispatcher`: jobs as the guide and the original server know them. */
+import * as z from 'zod/mini';
+import { splitCommand } from '../../protocol/dispatcher-command.js';
+import { ApiError } from '../../protocol/errors.js';
+import { jobSpecSchema } from '../../protocol/job-schemas.js';
+import { isFinalJobState, jobLimits } from '../../protocol/jobs.js';
+import { validate } from '../../protocol/validate.js';
+import { readArgs, type Action } from '../call.js';
+import type { JobOrder } from '../jobs/dispatcher.js';
+import { commandsOf } from '../jobs/job-record.js';
+import { cancelJobs, checkMayRunJobs, startJobs } from './job-rights.js';
+
+const MAX_JOBS_PER_REQUEST = 1000;
+const killSchema = z.object({
+  job_id: z.union([z.string(), z.array(z.string())], 'must be an id or a list of ids'),
+});
+
+function readJob([id, given]: [string, unknown]): Pick<JobOrder, 'id' | 'spec' | 'commands'> {
+  const invalid = (problem: string): ApiError =>
+    new ApiError(400, `Job ${JSON.stringify(id.slice(0, 64))}: ${problem}`);
+  if (id === '' || id.length > jobLimits.idLength)
+    throw invalid(`an id is 1 to ${jobLimits.idLength} characters.`);
+  const commands: unknown[] = Array.isArray(given) ? given : [given];
+  if (!commands.every((command) => typeof command === 'string'))
+    throw invalid('give a command or a list of commands, as text.');
+  if (Buffer.byteLength(JSON.stringify(commands)) > jobLimits.specBytes)
+    throw invalid(`a job may be at most ${jobLimits.specBytes / 1024} KiB.`);
+  const steps = commands.map((command) => ({ argv: splitCommand(command) }));
+  if (steps.some(({ argv }) => argv.length === 0)) throw invalid('a command is empty.');
+  return { id, commands, spec: validate(jobSpecSchema, { steps }, invalid) };
+}
+
+export const dispatcherActions: Record<string, Action> = {
+  run: {
+    changes: true,
+    isPipelined: true,
+    async handle(call) {
+      checkMayRunJobs(call);
+      const given = Object.entries(call.args as object).filter(([id]) => id !== 'action');
+      if (given.length === 0) throw new ApiError(400, 'Give at least one job, as "ID": "command".');
+      if (given.length > MAX_JOBS_PER_REQUEST)
+        throw new ApiError(413, `A request may hold ${MAX_JOBS_PER_REQUEST} jobs.`);
+      const jobs = given.sort(([left], [right]) => (left < right ? -1 : 1)).map(readJob);
+      await startJobs(call, jobs);
+      return { started: jobs.map(({ id }) => id) };
+    },
+  },
+
+  list: {
+    handle({ services }) {
+      const records = [...services.dispatcher.history.open.values()].filter(
+        ({ status }) => !isFinalJobState(status.state),
+      );
+      const jobs = records.map((record) => [
+        record.status.id,
+        { commands: commandsOf(record), state: record.status.state },
+      ]);
+      return { jobs: { no_queue: Object.fromEntries(jobs) as object } };
+    },
+  },
+
+  kill: {
+    changes: true,
+    handle(call) {
+      checkMayRunJobs(call);
+      const ids = new Set([readArgs(killSchema, call.args).job_id].flat());
+      const records = [...ids].flatMap((id) => call.services.dispatcher.find(id) ?? []);
+      cancelJobs(call, records);
+      return { killed: { jobs: records.map(({ status }) => status.id) } };
+    },
+  },
+};

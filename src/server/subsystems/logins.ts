@@ -1,0 +1,63 @@
+import * as z from 'zod/mini';
+import { isRecord } from '../../protocol/messages.js';
+import type { Login } from '../auth/logins.js';
+import { readArgs, type Call } from '../call.js';
+
+const passwordSchema = z.object({ username: z.string(), password: z.optional(z.string()) });
+const tokenSchema = z.object({ token: z.string() });
+
+/** An attempt that fails leaves the connection with no login, not with its earlier one. */
+async function logIn({ caller, services }: Call, attempt: () => Promise<Login>): Promise<[string, number]> {
+  try {
+    const login = await attempt();
+    caller.setLogin(login);
+    return [login.token, services.settings.tokenSeconds];
+  } catch (error) {
+    caller.setLogin(undefined);
+    throw error;
+  }
+}
+
+export const loginRequests: Record<string, (call: Call) => unknown> = {
+  'rpc/auth'(call) {
+    const { authenticator, logins } = call.services;
+    const { username, password = '' } = readArgs(passwordSchema, call.args);
+    return logIn(call, async () =>
+      logins.create(await authenticator.byPassword(call.caller.origin, username, password)),
+    );
+  },
+
+  'rpc/auth_token'(call) {
+    const { token } = readArgs(tokenSchema, call.args);
+    return logIn(call, async () => {
+      const login = await call.services.authenticator.byToken(call.caller.origin, token);
+      call.services.audit.record(
+        'hostinfo',
+        `Login: ${login.account.name} from ${call.caller.origin.label} by token`,
+      );
+      return login;
+    });
+  },
+
+  'rpc/auth_ssl'(call) {
+    const { args, caller, services } = call;
+    if (isRecord(args) && 'encrypted_string' in args) {
+      return logIn(call, async () =>
+        services.logins.create(
+          await services.authenticator.byKey(caller.origin, caller.challenge, args.encrypted_string),
+        ),
+      );
+    }
+    services.lockout.check(caller.origin.group);
+    return { test_string: caller.challenge.issue(services.identity.fingerprint) };
+  },
+
+  /** Has no reply. */
+  'rpc/auth_clear'({ caller, services }) {
+    const { login, origin } = caller;
+    caller.setLogin(undefined);
+    if (!login) return;
+    services.logins.end(login, 'The login was signed out.');
+    services.audit.record('hostinfo', `Sign-out: ${login.account.name} from ${origin.label}`);
+  },
+};

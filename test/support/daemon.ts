@@ -1,0 +1,99 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { onTestFinished } from 'vitest';
+import { projectRoot } from '../../build/bundles.js';
+import { probeFingerprint } from '../../src/link/dial.js';
+import { scratchFolder } from './scratch.js';
+
+/**
+ * A real `sysadm-server` (or `sysadm-bridge`) process on a free loopback port. `prefix` is a command that it
+ * runs under, `settings` are lines for its settings file, and it ends with the test.
+ */
+export async function startDaemon({
+  flags = [],
+  settings = undefined,
+  prefix = [],
+  name = 'sysadm-server',
+  program = join(projectRoot, 'dist', `${name}.cjs`),
+  dataDir = join(scratchFolder(), 'data'),
+  host = '127.0.0.1',
+  env = {},
+} = {}) {
+  const commandFor = (args) => [...prefix, process.execPath, program, '--data-dir', dataDir, ...args];
+  const launch = (args) => {
+    const [file, ...rest] = commandFor(args);
+    const child = spawn(file, rest, { stdio: ['ignore', 'pipe', 'pipe'], env: { ...process.env, ...env } });
+    const printed = { stdout: '', stderr: '' };
+    for (const stream of ['stdout', 'stderr'])
+      child[stream].on('data', (bytes) => (printed[stream] += bytes));
+    return { child, printed, exited: once(child, 'close').then(([code]) => code) };
+  };
+  if (settings) {
+    const file = join(scratchFolder(), 'sysadm.conf');
+    writeFileSync(
+      file,
+      Object.entries(settings)
+        .map(([key, value]) => `${key}=${value}\n`)
+        .join(''),
+    );
+    flags = [...flags, '--config', file];
+  }
+
+  let running;
+  const daemon = {
+    dataDir,
+    port: 0,
+    fingerprint: '',
+    get address() {
+      return `127.0.0.1:${daemon.port}`;
+    },
+    get pid() {
+      return running.child.pid;
+    },
+    get printed() {
+      return running.printed;
+    },
+    /** Runs a subcommand on the same data folder. */
+    async command(...args) {
+      const { printed, exited } = launch(args);
+      return { code: await exited, ...printed };
+    },
+    /** Gives the exit code. */
+    kill(signal = 'SIGKILL') {
+      running.child.kill(signal);
+      return running.exited;
+    },
+    /** Starts it again on the same port. */
+    async restart() {
+      await daemon.kill();
+      // Another test's outgoing connection may have been given the port for a moment.
+      for (let tries = 0; ; tries++) {
+        try {
+          return await start();
+        } catch (error) {
+          if (tries > 300 || !error.message.includes('in use')) throw error;
+        }
+      }
+    },
+  };
+  async function start() {
+    running = launch(['--host', host, '--port', String(daemon.port), ...flags]);
+    await Promise.race([once(running.child.stdout, 'data'), running.exited]);
+    if (!running.printed.stdout) throw new Error(`${name} did not start: ${running.printed.stderr}`);
+    daemon.port = Number(/:(\d+)\n/.exec(running.printed.stdout)?.[1] ?? 0);
+  }
+  onTestFinished(async () => {
+    // SIGTERM first, so that it takes its jobs with it.
+    const timer = setTimeout(daemon.kill, 8000);
+    await daemon.kill('SIGTERM');
+    clearTimeout(timer);
+  });
+  await start();
+  daemon.fingerprint =
+    prefix.length > 0 || !daemon.port || host !== '127.0.0.1'
+      ? (await daemon.command('fingerprint')).stdout.trim()
+      : await probeFingerprint({ host, port: daemon.port });
+  return daemon;
+}
