@@ -6,12 +6,13 @@ import { toPlainLine } from '../../../protocol/plain-text.js';
 import type { InstallOrder, Started } from '../messages.js';
 import type { EnrollStep } from '../types.js';
 import { makeFolder, readIfThere, type Changes } from './changes.js';
-import { checkPortIsFree, firstFreePort, isListening } from './ports.js';
+import { answersWithKey, checkPortIsFree, firstFreePort } from './ports.js';
 import { runnerFor, systemctlScope } from './runners.js';
 import { machineId, readRecord, serverCommand, tryToRun, type InstallRecord, type Site } from './site.js';
 import { waitFor } from './wait.js';
 
 const START_PATIENCE_MS = 60_000;
+const PORT_TRIES = 4;
 /** Those that the server gives full access by default. */
 const ADMIN_GROUPS = ['wheel', 'sudo', 'admin'];
 
@@ -57,26 +58,41 @@ function chooseRunner(site: Site, changes: Changes, notes: string[]): InstallRec
   return 'background';
 }
 
-async function choosePort(
-  wanted: number | null,
-  before: InstallRecord | undefined,
-  notes: string[],
-): Promise<number> {
+async function choosePort(wanted: number | null, before: InstallRecord | undefined): Promise<number> {
   if (before && (!wanted || wanted === before.port)) return before.port;
-  if (wanted !== null) return checkPortIsFree(wanted);
-  const port = await firstFreePort();
-  if (port !== SERVER_PORT)
-    notes.push(`Port ${SERVER_PORT} is in use there, so the server listens on ${port}.`);
-  return port;
+  return wanted === null ? firstFreePort() : checkPortIsFree(wanted);
 }
 
-async function startAndWait(site: Site, record: InstallRecord): Promise<void> {
+async function startAndWait(site: Site, record: InstallRecord, fingerprint: string): Promise<void> {
   await checkPortIsFree(record.port);
   const runner = runnerFor(site, record);
   runner.start();
-  await waitFor(async () => !runner.isRunning() || isListening(record.port), START_PATIENCE_MS);
-  if (runner.isRunning() && (await isListening(record.port))) return;
-  throw new Error(`The server did not start. ${toPlainLine(runner.lastWords().trim(), 600)}`);
+  let isUp = false;
+  await waitFor(
+    async () => !runner.isRunning() || (isUp = await answersWithKey(record.port, fingerprint)),
+    START_PATIENCE_MS,
+  );
+  if (!isUp) throw new Error(`The server did not start. ${toPlainLine(runner.lastWords().trim(), 600)}`);
+}
+
+/** Accounts of one machine that are enrolled together all find the same port free. Updates `record.port`. */
+async function startOnAnyPort(site: Site, record: InstallRecord, fingerprint: string): Promise<void> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await startAndWait(site, record, fingerprint);
+    } catch (error) {
+      const runner = runnerFor(site, record);
+      if (tries === PORT_TRIES || runner.isRunning()) throw error;
+      await runner.stop();
+      record.port = await firstFreePort();
+    }
+  }
+}
+
+function readFingerprint(site: Site): string {
+  const fingerprint = /SHA256:\S+/.exec(serverCommand(site, 'fingerprint'))?.[0];
+  if (!fingerprint) throw new Error('The server printed no fingerprint.');
+  return fingerprint;
 }
 
 function registerKey(site: Site, order: InstallOrder, user: string): void {
@@ -103,7 +119,7 @@ export async function install(
       `A server was installed there by hand (${site.unitFile}). Add the machine by its address, or remove that unit.`,
     );
   if (site.system) checkOnlyRootCanChange(site.nodePath);
-  const port = await choosePort(order.port, before, notes);
+  const port = await choosePort(order.port, before);
   const record: InstallRecord = {
     version: 1,
     machineId: machineId(),
@@ -111,9 +127,9 @@ export async function install(
     nodePath: site.nodePath,
     port,
   };
-  const recordText = `${JSON.stringify(record)}\n`;
+  const recordText = (): string => `${JSON.stringify(record)}\n`;
   const isCurrent =
-    readIfThere(site.recordFile) === recordText && readIfThere(site.program) === order.serverCode;
+    readIfThere(site.recordFile) === recordText() && readIfThere(site.program) === order.serverCode;
   const wasRunning = before !== undefined && runnerFor(site, before).isRunning();
   const mustStart = !(isCurrent && wasRunning);
   if (mustStart && wasRunning && order.busy) throw new Error(order.busy);
@@ -121,9 +137,10 @@ export async function install(
   onStep('copy');
   let hasStoppedOld = false;
   // Noted first, so that it is done last: once the old files are back.
-  if (before) changes.onUndo(() => hasStoppedOld && wasRunning && startAndWait(site, before));
+  if (before)
+    changes.onUndo(() => hasStoppedOld && wasRunning && startAndWait(site, before, readFingerprint(site)));
   changes.write(site.program, order.serverCode);
-  changes.write(site.recordFile, recordText);
+  changes.write(site.recordFile, recordText());
   if (!existsSync(site.dataDir)) {
     changes.onUndo(makeFolder(dirname(site.dataDir)));
     changes.onUndo(() => rmSync(site.dataDir, { recursive: true, force: true }));
@@ -131,8 +148,7 @@ export async function install(
 
   onStep('register');
   const user = keyOwner(site);
-  const fingerprint = /SHA256:\S+/.exec(serverCommand(site, 'fingerprint'))?.[0];
-  if (!fingerprint) throw new Error('The server printed no fingerprint.');
+  const fingerprint = readFingerprint(site);
   registerKey(site, order, user);
 
   if (mustStart) {
@@ -141,8 +157,12 @@ export async function install(
     hasStoppedOld = true;
     if (record.runner === 'systemd') changes.onUndo(makeFolder(dirname(site.unitFile)));
     changes.onUndo(() => runnerFor(site, record).stop());
-    await startAndWait(site, record);
+    const start = before || order.port ? startAndWait : startOnAnyPort;
+    await start(site, record, fingerprint);
+    changes.write(site.recordFile, recordText());
   }
+  if (!before && order.port === null && record.port !== SERVER_PORT)
+    notes.push(`Port ${SERVER_PORT} is in use there, so the server listens on ${record.port}.`);
   const state = !before ? 'installed' : mustStart ? 'upgraded' : 'unchanged';
-  return { started: { type: 'started', state, fingerprint, port, user }, notes };
+  return { started: { type: 'started', state, fingerprint, port: record.port, user }, notes };
 }

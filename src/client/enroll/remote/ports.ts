@@ -1,10 +1,12 @@
-import { connect, createServer, type AddressInfo } from 'node:net';
+import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { networkInterfaces } from 'node:os';
+import { connect as connectSecurely } from 'node:tls';
+import { fingerprintOf } from '../../../link/fingerprint.js';
 import { REST_PORT, SERVER_PORT } from '../../../protocol/address.js';
 import { errorCode } from '../../../protocol/errors.js';
 
 const SPARE_PORTS = 20;
-const CONNECT_PATIENCE_MS = 1000;
+const CONNECT_PATIENCE_MS = 3000;
 
 function tryToListen(port: number): Promise<number> {
   return new Promise((resolve, reject) => {
@@ -16,28 +18,32 @@ function tryToListen(port: number): Promise<number> {
   });
 }
 
-/** On any of the machine's addresses, since the server's settings may name one. */
-export async function isListening(port: number): Promise<boolean> {
-  const hosts = Object.values(networkInterfaces()).flatMap((addresses = []) =>
-    addresses.map(({ address }) => address),
-  );
-  const attempts = hosts.map(
-    (host) =>
-      new Promise<void>((resolve, reject) => {
-        const socket = connect({ host, port, timeout: CONNECT_PATIENCE_MS }, () => {
-          resolve();
-          socket.destroy();
-        });
-        socket
-          .on('timeout', () => socket.destroy())
-          .on('error', reject)
-          .on('close', reject);
-      }),
-  );
-  return Promise.any(attempts).then(
-    () => true,
-    () => false,
-  );
+/** Whether the test passes on any of the machine's addresses, since the server's settings may name one. */
+async function onAnyAddress(test: (host: string) => Promise<boolean>): Promise<boolean> {
+  const addresses = Object.values(networkInterfaces()).flatMap((list = []) => list);
+  return (await Promise.all(addresses.map(({ address }) => test(address)))).includes(true);
+}
+
+function verdictOn(socket: Socket, event: string, judge: () => boolean): Promise<boolean> {
+  return new Promise<boolean>((resolve) => {
+    socket.setTimeout(CONNECT_PATIENCE_MS).once(event, () => resolve(judge()));
+    for (const failure of ['timeout', 'error', 'close']) socket.on(failure, () => resolve(false));
+  }).finally(() => socket.destroy());
+}
+
+function isListening(port: number): Promise<boolean> {
+  return onAnyAddress((host) => verdictOn(connect({ host, port }), 'connect', () => true));
+}
+
+/** An open port alone could be another account's server. */
+export function answersWithKey(port: number, fingerprint: string): Promise<boolean> {
+  return onAnyAddress((host) => {
+    const socket = connectSecurely({ host, port, rejectUnauthorized: false });
+    return verdictOn(socket, 'secureConnect', () => {
+      const key = socket.getPeerX509Certificate()?.publicKey;
+      return key !== undefined && fingerprintOf(key) === fingerprint;
+    });
+  });
 }
 
 /** Gives the port, which for 0 is a free one. */

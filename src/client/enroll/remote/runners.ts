@@ -1,5 +1,5 @@
 /** The two ways in which the server is kept running. */
-import { spawn } from 'node:child_process';
+import { spawn, type ChildProcess } from 'node:child_process';
 import { closeSync, existsSync, mkdirSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -108,20 +108,22 @@ function backgroundRunner(site: Site, record: InstallRecord): Runner {
     }
     return command?.includes(site.program) ? pid : undefined;
   };
+  // Just after a start the command line may still read as empty, so our own child is asked directly.
+  let child: ChildProcess | undefined;
   return {
-    isRunning: () => livePid() !== undefined,
+    isRunning: () => (child ? child.exitCode === null && child.signalCode === null : livePid() !== undefined),
     start() {
       const log = openSync(logFile, 'w', 0o600);
-      const server = spawn(record.nodePath, serverArguments(site, record), {
+      child = spawn(record.nodePath, serverArguments(site, record), {
         cwd: existsSync(userInfo().homedir) ? userInfo().homedir : '/',
         env: serverEnvironment(),
         detached: true,
         stdio: ['ignore', log, log],
       });
       // It shows as a server that is not running.
-      server.on('error', () => {}).unref();
+      child.on('error', () => {}).unref();
       closeSync(log);
-      writeFileSync(pidFile, String(server.pid));
+      writeFileSync(pidFile, String(child.pid));
     },
     async stop() {
       for (const signal of ['SIGTERM', 'SIGKILL']) {
