@@ -12,6 +12,7 @@ const layers = {
   bridge: { code: ['protocol', 'link'] },
   client: { code: ['protocol', 'link'] },
   cli: { code: ['protocol', 'client'] },
+  library: { code: ['protocol', 'link', 'client', 'server'] },
   main: { code: ['protocol', 'client', 'preload'], electron: true },
   preload: { code: [], types: ['protocol', 'client'], node: false, electron: true },
   renderer: { code: ['protocol'], types: ['preload', 'client'], node: false },

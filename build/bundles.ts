@@ -63,6 +63,17 @@ const bundles: BuildOptions[] = [
   command('src/bridge/entry.ts', 'sysadm-bridge'),
   // Sent through SSH and run as the body of a function, where a "#!" line has no place.
   { ...command('src/client/enroll/remote/entry.ts', 'sysadm-installer'), banner: {} },
+  {
+    ...command('src/index.ts', 'index'),
+    outfile: 'dist/index.js',
+    format: 'esm',
+    define: {},
+    supported: {},
+    // The bundled CommonJS libraries call require().
+    banner: {
+      js: "import { createRequire as $require } from 'node:module'; const require = $require(import.meta.url);",
+    },
+  },
 ];
 
 export async function bundleAll(): Promise<void> {
