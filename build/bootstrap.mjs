@@ -1,14 +1,15 @@
-// Behind `npm start`, `npm test` and `npm run sysadm`. Plain JavaScript, because it runs before anything is
+// Behind `npm start`, `npm test` and most other scripts. Plain JavaScript, because it runs before anything is
 // installed: it installs what package-lock.json names, then hands over to build/setup/TASK.ts.
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { completeDependencies, undoStrayLink } from './setup/global-git-install.mjs';
 
 const root = join(import.meta.dirname, '..');
 
 /**
  * @param {string} lockFile
- * @returns {Record<string, { version?: string, optional?: boolean, devOptional?: boolean }>}
+ * @returns {Record<string, { version?: string, optional?: boolean, dev?: boolean }>}
  */
 function packagesIn(lockFile) {
   return JSON.parse(readFileSync(join(root, lockFile), 'utf8')).packages;
@@ -26,11 +27,16 @@ function isInstalled() {
   }
 }
 
+const [task, ...args] = process.argv.slice(2);
+// The `npm ci` below runs `prepare` in turn, which has nothing to add to the task at hand.
+if (task === 'prepare' && (process.env.SYSADM_INSTALLING || undoStrayLink(root))) process.exit(0);
+
 if (!isInstalled()) {
   console.error('Installing npm packages…');
-  const { status } = spawnSync('npm ci --include=dev --loglevel=error', {
+  const { status } = spawnSync('npm ci --include=dev --global=false --dry-run=false --loglevel=error', {
     cwd: root,
     shell: true,
+    env: { ...process.env, SYSADM_INSTALLING: '1' },
     // Standard output belongs to the task.
     stdio: ['ignore', 2, 2],
   });
@@ -40,7 +46,8 @@ if (!isInstalled()) {
   }
 }
 
-const [task, ...args] = process.argv.slice(2);
+if (task === 'prepare') completeDependencies(root, packagesIn('package-lock.json'));
+
 try {
   const { register } = await import('tsx/esm/api');
   register();
