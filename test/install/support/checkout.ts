@@ -1,0 +1,44 @@
+import { execFileSync } from 'node:child_process';
+import { cpSync, existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { projectRoot } from '../../../build/bundles.js';
+import { scratchFolder } from '../../support/scratch.js';
+
+const SOURCES = [
+  'src',
+  'build',
+  'examples',
+  'README.md',
+  'package.json',
+  'tsconfig.json',
+  '.npmrc',
+  '.gitignore',
+];
+
+/** Not a symbolic link, through which electron-builder finds only some of them. */
+function copyDependencies(folder) {
+  const source = join(projectRoot, 'node_modules');
+  const how = statSync(source).dev === statSync(folder).dev ? '-al' : '-a';
+  execFileSync('cp', [how, source, folder]);
+}
+
+/** A copy of the sources to build in, since other tests are running what is in this checkout's dist/. */
+export function copyCheckout({ withDependencies }) {
+  const folder = join(scratchFolder(), 'sysadm');
+  for (const name of SOURCES.filter((name) => existsSync(join(projectRoot, name))))
+    cpSync(join(projectRoot, name), join(folder, name), { recursive: true });
+  // The test's registry packs each dependency afresh, so the hashes would not match.
+  const lock = JSON.parse(readFileSync(join(projectRoot, 'package-lock.json'), 'utf8'), (key, value) =>
+    key === 'integrity' ? undefined : value,
+  );
+  writeFileSync(join(folder, 'package-lock.json'), JSON.stringify(lock));
+  if (withDependencies) copyDependencies(folder);
+  return folder;
+}
+
+/** Without what the `npm test` around us has set, which another npm would take for its own settings. */
+export function withoutNpmSettings(env) {
+  return Object.fromEntries(
+    Object.entries(env).filter(([name]) => !/^(npm_|INIT_CWD$|NODE_ENV$)/i.test(name)),
+  );
+}

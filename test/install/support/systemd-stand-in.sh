@@ -1,0 +1,33 @@
+#!/bin/bash
+# Stands in for systemctl and loginctl, since a real systemd would take over the control groups of the computer
+# that runs the tests. Units are checked by the real systemd-analyze, and run as their ExecStart line says.
+scope=--system units=/etc/systemd/system state=/run/stand-in
+if [ "$1" = --user ]; then
+  scope=--user units=$HOME/.config/systemd/user state=/run/stand-in/$USER
+  shift
+fi
+[ "$1" = --no-ask-password ] && shift
+unit=sysadm-server.service
+mkdir -p "$state"
+is_active() { [ -f "$state/pid" ] && grep -qs '^State:.[^Z]' "/proc/$(cat "$state/pid")/status"; }
+
+case "$*" in
+  show-environment | daemon-reload | "reset-failed $unit") ;;
+  "is-active $unit") is_active && echo active ;;
+  "enable --now $unit")
+    complaints=$(XDG_RUNTIME_DIR=$state systemd-analyze "$scope" verify "$units/$unit" 2>&1 | grep -F "$unit")
+    [ -z "$complaints" ] || { echo "$complaints" >&2; exit 1; }
+    sed -n 's/^WantedBy=//p' "$units/$unit" > "$state/enabled"
+    setsid sh -c "exec $(sed -n 's/^ExecStart=//p' "$units/$unit")" < /dev/null > "$state/log" 2>&1 &
+    echo $! > "$state/pid"
+    ;;
+  "disable --now $unit")
+    is_active && kill "$(cat "$state/pid")"
+    while is_active; do sleep 0.05; done
+    rm -f "$state/enabled" "$state/pid"
+    ;;
+  "show-user $USER --property=Linger") [ -f "$state/linger-$USER" ] && echo Linger=yes || echo Linger=no ;;
+  "enable-linger $USER") [ ! -f "$state/refuse-linger" ] && touch "$state/linger-$USER" ;;
+  "disable-linger $USER") rm "$state/linger-$USER" ;;
+  *) echo "Unexpected arguments: $*" >&2; exit 2 ;;
+esac
