@@ -47,7 +47,19 @@ const desktop: BuildOptions[] = [
     format: 'cjs',
     external: ['electron'],
   },
-  { ...page, entryPoints: ['src/renderer/entry.tsx'], outfile: 'dist/renderer/app.js' },
+  // The terminal is larger than all the rest, and the first paint does not need it.
+  {
+    ...page,
+    entryPoints: ['src/renderer/entry.tsx'],
+    outfile: 'dist/renderer/app.js',
+    external: ['./terminal.js'],
+  },
+  {
+    ...page,
+    entryPoints: ['src/renderer/results/terminal.ts'],
+    outfile: 'dist/renderer/terminal.js',
+    format: 'esm',
+  },
   { ...page, entryPoints: ['src/renderer/styles/app.css'], outfile: 'dist/renderer/app.css' },
   {
     entryPoints: ['src/renderer/index.html'],

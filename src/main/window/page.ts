@@ -10,6 +10,7 @@ export const PAGE_URL = `${ORIGIN}/index.html`;
 const contentTypes = new Map([
   [PAGE_URL, 'text/html'],
   [`${ORIGIN}/app.js`, 'text/javascript'],
+  [`${ORIGIN}/terminal.js`, 'text/javascript'],
   [`${ORIGIN}/app.css`, 'text/css'],
 ]);
 
@@ -33,6 +34,8 @@ export function registerPageScheme(): void {
 }
 
 export function servePage(): void {
+  // Node loads this class on first use, which is better done while the renderer is still starting.
+  setImmediate(() => new Response());
   protocol.handle('app', async ({ url }) => {
     const type = contentTypes.get(url);
     if (!type) return new Response(null, { status: 404 });
