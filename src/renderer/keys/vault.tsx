@@ -1,6 +1,6 @@
 import { useState, type ReactNode } from 'react';
 import { SysadmError, type ErrorCode } from '../../protocol/errors.js';
-import { useApp } from '../state/app-state.js';
+import { appState, useApp } from '../state/app-state.js';
 import { call } from '../state/call.js';
 import { Button } from '../ui/button.js';
 import { DialogForm, openDialog } from '../ui/dialog.js';
@@ -55,7 +55,9 @@ export async function withKeys<Value>(work: () => Promise<Value>): Promise<Value
   try {
     return await work();
   } catch (error) {
-    if (error instanceof SysadmError && lockedCodes.includes(error.code) && (await askToUnlock()))
+    // A key file that lacks its password fails with the same code.
+    const isLocked = !['open', 'unopened'].includes(appState.get().vault);
+    if (isLocked && error instanceof SysadmError && lockedCodes.includes(error.code) && (await askToUnlock()))
       return work();
     throw error;
   }

@@ -4,10 +4,11 @@ import type { Machine } from '../../client/types.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { matchesWords } from '../run/targets.js';
 import { useQuery } from '../state/use-query.js';
-import { IconButton } from '../ui/button.js';
+import { Copyable, IconButton } from '../ui/button.js';
+import { DoneRow, openDialog } from '../ui/dialog.js';
 import { EmptyState, Loaded } from '../ui/feedback.js';
 import { SearchField, Segmented } from '../ui/fields.js';
-import { Cell, Table } from '../ui/table.js';
+import { Cell, RowLink, Table } from '../ui/table.js';
 import { Moment } from '../ui/time.js';
 import { logEntriesOf } from './replies.js';
 
@@ -20,6 +21,17 @@ const logNames = new Map([
   ['hostinfo', 'Access'],
   ['dispatcher', 'Jobs'],
 ]);
+
+function showEntry(message: string): void {
+  void openDialog(
+    'Log entry',
+    <div className="stack">
+      <Copyable label="the entry" text={message} />
+      <DoneRow />
+    </div>,
+    { isWide: true },
+  );
+}
 
 export function AuditLog({ machine }: { machine: Machine }): ReactNode {
   const [days, setDays] = useState<(typeof spans)[number][0]>('1');
@@ -47,7 +59,7 @@ export function AuditLog({ machine }: { machine: Machine }): ReactNode {
               label="Audit log"
               items={entries}
               keyOf={(_, index) => String(index)}
-              rowHeight={30}
+              rowHeight={40}
               columns={[
                 ['Time', '150px'],
                 ['Log', '70px'],
@@ -58,7 +70,11 @@ export function AuditLog({ machine }: { machine: Machine }): ReactNode {
                 <>
                   <Cell className="muted">{!Number.isNaN(time) && <Moment time={time} hasSeconds />}</Cell>
                   <Cell className="muted">{logNames.get(log) ?? log}</Cell>
-                  <Cell title={toPlainLine(message, 2000)}>{toPlainLine(message, 400)}</Cell>
+                  <Cell>
+                    <RowLink onClick={() => showEntry(message)}>
+                      <span className="clamp small">{toPlainLine(message, 400)}</span>
+                    </RowLink>
+                  </Cell>
                 </>
               )}
             </Table>

@@ -17,7 +17,7 @@ export function splitTags(text: string): string[] {
 }
 
 export function TagsField(field: { value: string; onChange(value: string): void }): ReactNode {
-  return <TextField label="Tags" placeholder="Optional, such as web, production" {...field} />;
+  return <TextField label="Tags" placeholder="Such as web, eu" {...field} />;
 }
 
 function EditForm({ machine }: { machine: Machine }): ReactNode {

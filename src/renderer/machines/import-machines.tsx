@@ -45,9 +45,9 @@ function Preview({ list: { entries, formatName, warnings } }: { list: MachineLis
         keyOf={({ name }) => name}
         rowHeight={30}
         columns={[
-          ['Machine', '1.4fr'],
-          ['Address', '1.4fr'],
-          ['SSH', '1.2fr'],
+          ['Machine', '2fr'],
+          ['Address', '2.2fr'],
+          ['SSH', '2.3fr'],
           ['Tags', '1fr'],
         ]}
       >

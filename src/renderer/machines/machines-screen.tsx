@@ -94,7 +94,7 @@ function MachineRow({ machine }: { machine: Machine }): ReactNode {
         ))
       ) : (
         <div role="cell" aria-colspan={metrics.length} className="row reason">
-          <span className="grow muted small" title={reason ?? undefined}>
+          <span className="grow clamp muted small" title={reason ?? undefined}>
             {reason}
           </span>
           <CureButton machine={machine} />

@@ -67,7 +67,7 @@ function System({ machineId }: { machineId: string }): ReactNode {
               ['Processor', fact('cputype')],
               ['Cores', fact('cpucores')],
               ['Memory', Number(facts.totalmem) > 0 && formatBytes(Number(facts.totalmem) * 2 ** 20)],
-              ['Uptime', fact('uptime')],
+              ['Uptime', fact('uptime').replace(/^up /, '')],
             ]}
           />
         );

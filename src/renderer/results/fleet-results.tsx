@@ -49,7 +49,7 @@ export function FleetResults({ run }: { run: Run }): ReactNode {
     <div className="fleet">
       <div className="fleet-list">
         <div className="pane-bar">
-          <h3 className="clip grow">
+          <h3 className="clamp grow">
             {groups
               ? describeGroups(groups.map(({ positions }) => positions.length))
               : plural(run.machineCount, 'machine')}

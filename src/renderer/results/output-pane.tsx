@@ -33,7 +33,8 @@ function StepBar({
     const step = result.stepResults[index];
     if (!step) return isFinalResultState(result.state) ? 'not run' : 'waiting';
     if (step.durationMs === null) return isFinalResultState(result.state) ? 'did not end' : 'running';
-    return `${step.signal ?? `exit ${step.exitCode ?? '?'}`}, ${formatDuration(step.durationMs)}`;
+    const end = step.signal ?? (step.exitCode === null ? 'no exit code' : `exit ${step.exitCode}`);
+    return `${end}, ${formatDuration(step.durationMs)}`;
   }
   return (
     <div className="step-bar" role="group" aria-label="Steps">

@@ -9,9 +9,12 @@ interface Composition {
   options: OptionsDraft;
 }
 
+/** What is chosen until a person chooses. */
+export const defaultTargets = [LOCAL_MACHINE];
+
 /** Outside the Run screen, so that a look at another screen loses nothing. */
 export const composition = createStore<Composition>({
-  targets: [LOCAL_MACHINE],
+  targets: defaultTargets,
   steps: [blankStep],
   options: toOptionsDraft({}),
 });

@@ -9,6 +9,7 @@ import { Button } from '../ui/button.js';
 import { SearchField } from '../ui/fields.js';
 import { movedIndex, OptionList } from '../ui/option-list.js';
 import { StateIcon } from '../ui/status.js';
+import { defaultTargets } from './composer-state.js';
 import { countTags, matchesWords, nameTargets, partLabel } from './targets.js';
 
 const MAX_CHIPS = 6;
@@ -61,9 +62,11 @@ function Chooser({ targets, onChange }: Props): ReactNode {
     search,
   );
   const isChosen = ({ target }: Choice): boolean => targets.includes(target);
+  // The first choice takes the default's place: whoever picks a server does not mean their laptop too.
+  const kept = targets === defaultTargets ? [] : targets;
   const onToggle = (choice: Choice): void =>
     onChange(
-      isChosen(choice) ? targets.filter((target) => target !== choice.target) : [...targets, choice.target],
+      isChosen(choice) ? targets.filter((target) => target !== choice.target) : [...kept, choice.target],
     );
 
   function onKeyDown(event: KeyboardEvent): void {

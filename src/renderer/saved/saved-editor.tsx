@@ -41,7 +41,7 @@ function SavedForm({ initial }: { initial: SavedDraft }): ReactNode {
         <TextField label="Name" required value={draft.name} onChange={(name) => change({ name })} />
         <TextField
           label="Run on"
-          hint={`Names, globs, tag:TAG or all, with commas. ${found}`}
+          hint={`Such as web1, db*, tag:eu or all. ${found}`}
           required
           value={selector}
           onChange={(text) => change({ selector: text })}
