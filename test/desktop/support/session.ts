@@ -1,0 +1,126 @@
+/** A desktop of its own: screen, session bus, keychain, notification daemon and tray host. Free of Vitest, for the benchmark. */
+import { execFile, spawn, type ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { createInterface } from 'node:readline';
+import type { Readable } from 'node:stream';
+import { promisify } from 'node:util';
+
+export interface DesktopSession {
+  /** The home folder of everything in it. */
+  home: string;
+  env: Record<string, string>;
+  /** Runs a program in the session and gives what it printed. */
+  run(program: string, ...args: string[]): Promise<string>;
+  /** Ends this detached child with the session, and gives the first line that it prints. */
+  adopt(child: ChildProcess): Promise<string>;
+  stop(): void;
+}
+
+const panelSettings = `<channel name="xfce4-panel" version="1.0">
+  <property name="configver" type="int" value="2"/>
+  <property name="panels" type="array">
+    <value type="int" value="1"/>
+    <property name="panel-1" type="empty">
+      <property name="position" type="string" value="p=2;x=0;y=0"/>
+      <property name="plugin-ids" type="array"><value type="int" value="1"/></property>
+    </property>
+  </property>
+  <property name="plugins" type="empty"><property name="plugin-1" type="string" value="systray"/></property>
+</channel>`;
+
+const dunstSettings =
+  '[global]\nmarkup = full\nhistory_length = 0\nstack_duplicates = false\n[urgency_normal]\ntimeout = 0\n';
+
+/** With a service folder of its own, so that the bus starts nothing that a test has left out on purpose. */
+const busSettings = (home: string): string => `<busconfig>
+  <type>session</type>
+  <listen>unix:path=${home}/run/bus</listen>
+  <servicedir>${home}/services</servicedir>
+  <policy context="default"><allow send_destination="*" eavesdrop="true"/><allow eavesdrop="true"/><allow own="*"/></policy>
+</busconfig>`;
+
+async function firstLine(child: ChildProcess): Promise<string> {
+  for await (const line of createInterface(child.stdout as Readable)) return line;
+  throw new Error(`${child.spawnfile} ended before it was ready.`);
+}
+
+export async function startDesktopSession({ keychain = true, tray = true } = {}): Promise<DesktopSession> {
+  const home = mkdtempSync(join(tmpdir(), 'sysadm-desktop-'));
+  const env: Record<string, string> = {
+    PATH: process.env.PATH ?? '',
+    HOME: home,
+    XDG_RUNTIME_DIR: join(home, 'run'),
+    LANG: 'C.UTF-8',
+    NO_AT_BRIDGE: '1',
+    DBUS_SYSTEM_BUS_ADDRESS: 'disabled:',
+  };
+  const children: ChildProcess[] = [];
+
+  function write(path: string, text: string): string {
+    mkdirSync(dirname(join(home, path)), { recursive: true });
+    writeFileSync(join(home, path), text);
+    return join(home, path);
+  }
+  async function start(program: string, args: string[], input: string = ''): Promise<ChildProcess> {
+    const child = spawn(program, args, { env, detached: true, stdio: ['pipe', 'pipe', 'ignore'] });
+    await once(child, 'spawn');
+    children.push(child);
+    child.stdin.on('error', () => {}).end(input);
+    return child;
+  }
+  async function run(program: string, ...args: string[]): Promise<string> {
+    return (await promisify(execFile)(program, args, { env })).stdout;
+  }
+  async function serve(busName: string, program: string, args: string[], input?: string): Promise<void> {
+    (await start(program, args, input)).stdout?.resume();
+    await run('gdbus', 'wait', '--session', '--timeout', '60', busName);
+  }
+  function stop(): void {
+    process.off('exit', stop);
+    for (const { pid } of children.splice(0).reverse()) {
+      try {
+        if (pid) process.kill(-pid, 'SIGTERM');
+      } catch {
+        // It has ended already.
+      }
+    }
+    rmSync(home, { recursive: true, force: true, maxRetries: 10 });
+  }
+  process.on('exit', stop);
+
+  try {
+    for (const folder of ['run', 'services']) mkdirSync(join(home, folder), { mode: 0o700 });
+    symlinkSync(
+      '/usr/share/dbus-1/services/org.xfce.Xfconf.service',
+      join(home, 'services/org.xfce.Xfconf.service'),
+    );
+    write('.config/xfce4/xfconf/xfce-perchannel-xml/xfce4-panel.xml', panelSettings);
+    env.DISPLAY = `:${await firstLine(await start('Xvfb', ['-displayfd', '1', '-screen', '0', '1440x900x24', '-nolisten', 'tcp', '-noreset']))}`;
+    env.DBUS_SESSION_BUS_ADDRESS = await firstLine(
+      await start('dbus-daemon', ['--config-file', write('bus.conf', busSettings(home)), '--print-address']),
+    );
+    await Promise.all([
+      serve('org.freedesktop.Notifications', 'dunst', ['-config', write('dunstrc', dunstSettings)]),
+      keychain &&
+        serve(
+          'org.freedesktop.secrets',
+          'gnome-keyring-daemon',
+          ['--foreground', '--unlock', '--components=secrets'],
+          'a login password',
+        ),
+      tray &&
+        serve('org.kde.StatusNotifierWatcher', 'xfce4-panel', ['--disable-wm-check', '--sm-client-disable']),
+    ]);
+  } catch (error) {
+    stop();
+    throw error;
+  }
+  const adopt = (child: ChildProcess): Promise<string> => {
+    children.push(child);
+    return firstLine(child);
+  };
+  return { home, env, run, adopt, stop };
+}
