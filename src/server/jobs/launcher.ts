@@ -1,5 +1,5 @@
 import { spawn, type ChildProcess } from 'node:child_process';
-import { closeSync, existsSync, fchownSync } from 'node:fs';
+import { closeSync, fchownSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import type { JobSpec, Step } from '../../protocol/jobs.js';
@@ -9,7 +9,7 @@ import { SYSTEM_PATH } from '../platform/system-tool.js';
 import type { Account, OutputPipe, PipeSource } from '../platform/types.js';
 import { readPipe, readStreams } from './pipe-reader.js';
 import { REPORT_FD, RUN_AS_HELPER, type RunAsOrder } from './run-as-helper.js';
-import { failureToStart, outcomeOf, type Launch, type StepOutcome } from './step-outcome.js';
+import { failureToStart, folderProblem, outcomeOf, type Launch, type StepOutcome } from './step-outcome.js';
 
 /** A secret, and what would make a job take itself for the server's service or for Electron. */
 const NOT_INHERITED =
@@ -70,10 +70,13 @@ export class Launcher {
 
   #prepare({ step, spec, runAs }: StepOrder): Launch {
     const base = runAs ? { ...basicEnvironment(runAs), LANG: this.#environment.LANG } : this.#environment;
-    const home = base.HOME ?? this.#account.home;
+
     return {
       argv: 'shell' in step ? platform.shellCommand(step.shell) : step.argv,
-      cwd: spec.cwd ?? (existsSync(home) ? home : '/'),
+      cwd:
+        spec.cwd ??
+        [base.HOME, (runAs ?? this.#account).home].find((home) => home && !folderProblem(home)) ??
+        '/',
       env: spec.env ? { ...base, ...spec.env } : base,
     };
   }

@@ -18,7 +18,7 @@ export interface StepOutcome {
   reason: string | null;
 }
 
-function folderProblem(cwd: string): string | undefined {
+export function folderProblem(cwd: string): string | undefined {
   try {
     if (!statSync(cwd).isDirectory()) return 'is not a folder';
     accessSync(cwd, access.X_OK);
