@@ -9,6 +9,13 @@ function hasDisplay(args: string[]): boolean {
   return namesOne || Boolean(process.env.DISPLAY || process.env.WAYLAND_DISPLAY);
 }
 
+function appEnvironment(): NodeJS.ProcessEnv {
+  // Set in an editor's terminal, where it would turn Electron into plain Node.
+  const { ELECTRON_RUN_AS_NODE, ...env } = process.env;
+  // Jobs inherit the rest, and must not take this checkout's npm settings for their own.
+  return Object.fromEntries(Object.entries(env).filter(([name]) => !/^(npm_|INIT_CWD$)/.test(name)));
+}
+
 export async function main(args: string[]): Promise<number> {
   if (!hasDisplay(args)) {
     console.error('There is no display, so the window cannot open. To run a job from the command line:');
@@ -19,7 +26,6 @@ export async function main(args: string[]): Promise<number> {
   ensureSystemPackages(['run']);
   const [runtime] = await Promise.all([findElectronRuntime(), bundleAll()]);
   announceRuntime(runtime);
-  // Set in an editor's terminal, where it would turn Electron into plain Node.
-  const { ELECTRON_RUN_AS_NODE, ...env } = process.env;
+  const env = appEnvironment();
   return runAttached(runtime.executable, [projectRoot, ...sandboxArguments(), ...args], { env });
 }

@@ -25,8 +25,9 @@ export class EmbeddedServer {
 
   launch(dataDir: string): void {
     if (this.#child || this.#isStopping) return;
-    // Jobs inherit this environment.
-    const { SYSADM_PASSPHRASE, ...env } = process.env;
+    // Jobs inherit this environment. Electron itself sets the last three.
+    const { SYSADM_PASSPHRASE, CHROME_DESKTOP, GDK_BACKEND, ORIGINAL_XDG_CURRENT_DESKTOP, ...env } =
+      process.env;
     const script = join(import.meta.dirname, 'sysadm-server.cjs');
     const child = (this.#child = utilityProcess.fork(script, ['embedded', '--data-dir', dataDir], {
       env,
