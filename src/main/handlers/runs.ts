@@ -6,8 +6,8 @@ import type { Step } from '../../protocol/jobs.js';
 import { saveFile } from '../dialogs.js';
 import { oneText, text, type HandlerParts, type Handlers } from './handler.js';
 
-/** Small enough that a terminal draws one piece well within a frame or two. */
-const OUTPUT_PIECE_BYTES = 32 * 1024;
+/** Large, since each piece waits its turn behind a whole fleet's output. */
+const OUTPUT_PIECE_BYTES = 256 * 1024;
 const RECALLED_RUNS = 500;
 
 const rolling = { batch: z.optional(count), maxFailures: z.optional(count) };

@@ -4,6 +4,8 @@ import { SearchAddon } from '@xterm/addon-search';
 import { Terminal, type ITheme } from '@xterm/xterm';
 
 const SCROLLBACK_LINES = 20_000;
+/** xterm.js lets the page have a turn only between writes. It joins a character that is split between two. */
+const WRITE_CHARACTERS = 2048;
 const HIDE_CURSOR = '\x1b[?25l';
 /** Operating system commands that set the title, make links, change colours or write to the clipboard. */
 const ignoredCommands = [0, 1, 2, 4, 8, 10, 11, 12, 52];
@@ -78,7 +80,10 @@ export class OutputTerminal {
   }
 
   write(text: string): Promise<void> {
-    return new Promise((resolve) => this.#terminal.write(text, resolve));
+    let start = 0;
+    for (; start + WRITE_CHARACTERS < text.length; start += WRITE_CHARACTERS)
+      this.#terminal.write(text.slice(start, start + WRITE_CHARACTERS));
+    return new Promise((resolve) => this.#terminal.write(text.slice(start), resolve));
   }
 
   /** Selects the match and scrolls to it. `here` stays on the present one while it still matches. */
