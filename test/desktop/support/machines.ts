@@ -9,6 +9,7 @@ import { projectRoot } from '../../../build/bundles.js';
 import type { DesktopSession } from './session.js';
 
 export interface Listener {
+  pid: number;
   address: string;
   fingerprint: string;
   /** Runs one of its subcommands. */
@@ -63,6 +64,7 @@ export async function startListener(
   const admin = (...args: string[]): Promise<string> =>
     session.run(process.execPath, script(program), ...args, '--data-dir', folder);
   return {
+    pid: child.pid ?? NaN,
     address,
     admin,
     fingerprint: (await admin('fingerprint')).trim(),
