@@ -79,7 +79,7 @@ export function makeDebianPackage(
     execFileSync('chmod', ['-R', 'u+w,go=u-w', root]);
     // Chromium's sandbox needs this where ordinary accounts may not make namespaces, as on Ubuntu.
     fs.chmodSync(join(root, APP_FOLDER, 'chrome-sandbox'), 0o4755);
-    const compression = isQuick ? ['-Znone'] : ['-Zxz'];
+    const compression = isQuick ? ['-Znone'] : ['-Zxz', '-z1'];
     execFileSync('dpkg-deb', ['--root-owner-group', ...compression, '--build', root, file], {
       stdio: ['ignore', 'ignore', 'inherit'],
     });
