@@ -1,0 +1,58 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { inTurns, ms, times, whole, type Row } from './support/figures.js';
+import { commandPath, createProfile, dialOut, startDaemon } from './support/servers.js';
+import { startSsh } from './support/ssh.js';
+import { peakMib, type Workshop } from './support/workshop.js';
+
+const BYTES = '96888897';
+const TEN_TIMES_BYTES = '968888970';
+/** The server looks for a new bridge once a second. */
+const DIAL_OUT_MS = 2500;
+
+export async function measureOutput(workshop: Workshop): Promise<Row[]> {
+  const [server, hidden] = [await startDaemon(workshop, 'server'), await startDaemon(workshop, 'hidden')];
+  const bridge = await startDaemon(workshop, 'relay', 'sysadm-bridge');
+  dialOut(hidden, bridge);
+  const ssh = await (await startSsh(workshop)).multiplex(['host']);
+  const profile = await createProfile(workshop, 'profile', [server]);
+  const sysadm = (line: string, expected: string): Promise<number> =>
+    workshop.timeLine(`${process.execPath} ${commandPath('sysadm')} ${line}`, expected, profile);
+  await sleep(DIAL_OUT_MS);
+  await sysadm(`bridge add relay ${bridge.address} --trust-new`, '');
+
+  const took = await inTurns(7, {
+    direct: () => sysadm('run --on server -- seq 12000000 | wc -c', BYTES),
+    bridged: () => sysadm('run --on bridge:relay -- seq 12000000 | wc -c', BYTES),
+    ssh: () => workshop.timeLine(`ssh -n ${ssh} host seq 12000000 | wc -c`, BYTES),
+  });
+  const memory = peakMib(server.pid);
+  await sysadm(
+    "run --on server --shell -- 'for i in $(seq 10); do seq 12000000; done' | wc -c",
+    TEN_TIMES_BYTES,
+  );
+  const tenTimes = peakMib(server.pid);
+
+  return [
+    {
+      work: '`seq 12000000` (97 MB) to a cold CLI',
+      ours: ms(took.direct),
+      peer: `multiplexed ssh ${ms(took.ssh)}: ${times(took.direct / took.ssh)} its time`,
+      target: 'within 4×',
+      met: took.direct / took.ssh <= 4,
+    },
+    {
+      work: "The server's peak memory for it; at ten times the output",
+      ours: `${whole(memory)} MiB; ${whole(tenTimes)} MiB`,
+      peer: '',
+      target: 'under 150 MiB; no more (within 5%)',
+      met: tenTimes < 150 && tenTimes <= 1.05 * memory,
+    },
+    {
+      work: 'The same through the bridge',
+      ours: ms(took.bridged),
+      peer: `${times(took.bridged / took.direct)} direct`,
+      target: 'within 2.5×',
+      met: took.bridged / took.direct <= 2.5,
+    },
+  ];
+}

@@ -1,0 +1,80 @@
+import { execFileSync } from 'node:child_process';
+import { generateKeyPairSync } from 'node:crypto';
+import { userInfo } from 'node:os';
+import { join } from 'node:path';
+import { projectRoot } from '../../build/bundles.js';
+import { openClient } from '../../src/client/client.js';
+import type { MachineEntry } from '../../src/client/types.js';
+import { KeyList } from '../../src/link/serving/key-list.js';
+import { servedFingerprint } from '../../src/link/serving/tls-identity.js';
+import type { Workshop } from './workshop.js';
+
+export const key = generateKeyPairSync('rsa', {
+  modulusLength: 2048,
+  privateKeyEncoding: { type: 'pkcs8', format: 'pem' },
+  publicKeyEncoding: { type: 'spki', format: 'pem' },
+});
+
+export const commandPath = (name: string): string => join(projectRoot, 'dist', `${name}.cjs`);
+
+export interface Daemon extends MachineEntry {
+  fingerprint: string;
+  dataDir: string;
+  pid: number | undefined;
+}
+
+function admit(dataDir: string, owner: string, publicKey: string): void {
+  new KeyList(dataDir, console.error).register({
+    owner,
+    wireKey: Buffer.from(publicKey).toString('base64'),
+    nickname: '',
+    email: '',
+  });
+}
+
+/** The built daemon with its default settings: TLS, journal and audit log all on. */
+export async function startDaemon(
+  workshop: Workshop,
+  name: string,
+  program: string = 'sysadm-server',
+): Promise<Daemon> {
+  const dataDir = join(workshop.folder, name);
+  const { child, nextLine } = workshop.start([
+    process.execPath,
+    commandPath(program),
+    '--data-dir',
+    dataDir,
+    '--host',
+    '127.0.0.1',
+    '--port',
+    '0',
+  ]);
+  const address = (await nextLine()).replace('listening wss://', '');
+  admit(dataDir, userInfo().username, key.publicKey);
+  return { name, address, tags: ['fleet'], fingerprint: servedFingerprint(dataDir), dataDir, pid: child.pid };
+}
+
+export function dialOut(server: Daemon, bridge: Daemon): void {
+  const run = (...args: string[]): string =>
+    execFileSync(
+      process.execPath,
+      [commandPath('sysadm-server'), '--data-dir', server.dataDir, 'bridge', ...args],
+      { encoding: 'utf8' },
+    );
+  admit(bridge.dataDir, server.name, run('export-key'));
+  run('add', bridge.name, bridge.address, '--fingerprint', bridge.fingerprint);
+}
+
+/** A profile that knows these machines. Gives the environment that selects it. */
+export async function createProfile(
+  workshop: Workshop,
+  name: string,
+  machines: MachineEntry[],
+): Promise<{ SYSADM_HOME: string; SYSADM_PASSPHRASE: string }> {
+  const [home, passphrase] = [join(workshop.folder, name), 'a passphrase for measuring'];
+  const client = openClient({ home, passphrase });
+  await client.identities.import('key', Buffer.from(key.privateKey));
+  client.machines.addEntries(machines);
+  client.close();
+  return { SYSADM_HOME: home, SYSADM_PASSPHRASE: passphrase };
+}

@@ -1,0 +1,86 @@
+import { build } from 'esbuild';
+import { execFile, spawn, type ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { promisify } from 'node:util';
+import { projectRoot } from '../../build/bundles.js';
+
+const cache = join(projectRoot, '.cache', 'bench');
+
+export interface Started {
+  child: ChildProcess;
+  nextLine(): Promise<string>;
+}
+
+export function peakMib(pid: number | undefined): number {
+  return Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1024;
+}
+
+/** A scratch folder and the processes of one group of measurements, which all go at its end. */
+export class Workshop {
+  /** Beside the checkout, since /tmp may be memory and would make flushing free. */
+  readonly folder: string;
+  readonly #children: ChildProcess[] = [];
+
+  constructor() {
+    mkdirSync(cache, { recursive: true });
+    this.folder = mkdtempSync(join(cache, 'run-'));
+  }
+
+  start([file = '', ...args]: string[], env: NodeJS.ProcessEnv = {}): Started {
+    const child = spawn(file, args, { stdio: ['pipe', 'pipe', 'pipe'], env: { ...process.env, ...env } });
+    this.#children.push(child);
+    let complaints = '';
+    child.stderr.on('data', (bytes) => (complaints = `${complaints}${bytes}`.slice(-2000)));
+    const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
+    return {
+      child,
+      async nextLine() {
+        const line = await lines.next();
+        if (line.done) throw new Error(`${[file, ...args].join(' ')} ended early. ${complaints}`);
+        return line.value;
+      },
+    };
+  }
+
+  /** Starts bench/programs/NAME.ts as plain Node. Each call of the result gives it one order and gives its answer. */
+  async program<Answer = number>(
+    name: string,
+    env: NodeJS.ProcessEnv = {},
+  ): Promise<(order?: unknown) => Promise<Answer>> {
+    const outfile = join(this.folder, `${name}-${this.#children.length}.cjs`);
+    await build({
+      entryPoints: [join(projectRoot, 'bench', 'programs', `${name}.ts`)],
+      outfile,
+      bundle: true,
+      platform: 'node',
+      external: ['libsql', 'keytar', 'koffi'],
+      define: { 'import.meta.dirname': JSON.stringify(join(projectRoot, 'dist')) },
+      logLevel: 'error',
+    });
+    const { child, nextLine } = this.start([process.execPath, outfile], env);
+    return async (order = {}) => {
+      child.stdin?.write(`${JSON.stringify(order)}\n`);
+      return JSON.parse(await nextLine()) as Answer;
+    };
+  }
+
+  /** Milliseconds for one run of a shell line, timed by the shell, so that our own cost of forking is left out. */
+  async timeLine(line: string, expected: string, env: NodeJS.ProcessEnv = {}): Promise<number> {
+    const script = `set -eo pipefail; a=$EPOCHREALTIME; ${line}; echo "$a $EPOCHREALTIME" >&2`;
+    const { stdout, stderr } = await promisify(execFile)('bash', ['-c', script], {
+      env: { ...process.env, LC_ALL: 'C.UTF-8', ...env },
+    });
+    if (!stdout.includes(expected)) throw new Error(`${line} did not print ${expected}: ${stdout}${stderr}`);
+    const [began = NaN, ended = NaN] = stderr.trim().split(/\s/).slice(-2).map(Number);
+    return 1000 * (ended - began);
+  }
+
+  async close(): Promise<void> {
+    const living = this.#children.filter((child) => child.exitCode === null && child.signalCode === null);
+    await Promise.all(living.map((child) => (child.kill(), once(child, 'exit'))));
+    rmSync(this.folder, { recursive: true, force: true, maxRetries: 5 });
+  }
+}
