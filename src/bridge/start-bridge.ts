@@ -1,8 +1,9 @@
 import { hostname } from 'node:os';
+import { MAX_FRAME_BYTES } from '../link/relay/frame.js';
 import { prepareDataFolder } from '../link/serving/data-folder.js';
 import { lockFolder } from '../link/serving/folder-lock.js';
 import { KeyList } from '../link/serving/key-list.js';
-import { Listener, MAX_MESSAGE_BYTES, sendJson } from '../link/serving/listener.js';
+import { Listener, sendJson } from '../link/serving/listener.js';
 import { defaultLockout, Lockout } from '../link/serving/lockout.js';
 import { loadTlsIdentity, type TlsFiles } from '../link/serving/tls-identity.js';
 import { BRIDGE_PORT, type Address } from '../protocol/address.js';
@@ -13,8 +14,6 @@ import { Visitor } from './visitor.js';
 
 /** A whole fleet may sit behind one NAT address. */
 const limits = { maxConnections: 8192, maxConnectionsPerAddress: 2048, loginSeconds: 30 };
-/** A server's largest reply, sealed and in base64. */
-const MAX_FRAME_BYTES = 4 * MAX_MESSAGE_BYTES;
 const KEY_CHECK_MS = 1000;
 
 export interface BridgeOptions extends TlsFiles {

@@ -3,9 +3,9 @@ import type { Channel } from '../link/channel.js';
 import { joinFrame } from '../link/relay/frame.js';
 import { eventMessage } from '../protocol/messages.js';
 
-/** Past either, frames are dropped. That ends one sealed link, which resumes, and holds up nobody else. */
-export const MAX_QUEUED_PER_PAIR_BYTES = 32 * 1024 * 1024;
-export const MAX_QUEUED_PER_PEER_BYTES = 64 * 1024 * 1024;
+const MIB = 1024 * 1024;
+/** Bytes waiting to be read. Past any of these, frames are dropped: that ends one sealed link, which resumes. */
+const maxQueued = { pair: 32 * MIB, peer: 64 * MIB, key: 256 * MIB, bridge: 1024 * MIB };
 /** What keeping a frame costs besides its bytes, so that tiny ones count too. */
 const FRAME_OVERHEAD_BYTES = 512;
 /** A fleet that reconnects at once is announced in a few messages, not one for each server. */
@@ -16,12 +16,14 @@ export class Member {
   readonly id = `::{${randomUUID()}}`;
   readonly type: 'client' | 'server';
   readonly channel: Channel;
+  readonly keyFingerprint: string;
   checksums: ReadonlySet<string> = new Set();
   /** The peers that it may talk to, each with the bytes that it has queued there. */
   readonly pairs = new Map<string, { peer: Member; queuedBytes: number }>();
   queuedBytes = 0;
 
-  constructor(type: 'client' | 'server', channel: Channel) {
+  constructor(type: 'client' | 'server', channel: Channel, keyFingerprint: string) {
+    this.keyFingerprint = keyFingerprint;
     this.type = type;
     this.channel = channel;
   }
@@ -38,6 +40,8 @@ export class Switchboard {
   readonly #members = new Set<Member>();
   readonly #outOfDate = new Set<Member>();
   readonly #beingTold = new Set<Member>();
+  readonly #queuedByKey = new Map<string, number>();
+  #queuedBytes = 0;
   #isAnnouncementPlanned = false;
 
   setChecksums(member: Member, checksums: readonly string[]): void {
@@ -62,19 +66,24 @@ export class Switchboard {
     if (!pair) return;
     const { peer: to } = pair;
     const cost = body.length + FRAME_OVERHEAD_BYTES;
-    if (
-      pair.queuedBytes + cost > MAX_QUEUED_PER_PAIR_BYTES ||
-      to.queuedBytes + cost > MAX_QUEUED_PER_PEER_BYTES
-    )
-      return;
+    const ofKey = (): number => this.#queuedByKey.get(to.keyFingerprint) ?? 0;
+    const room = Math.min(
+      maxQueued.pair - pair.queuedBytes,
+      maxQueued.peer - to.queuedBytes,
+      maxQueued.key - ofKey(),
+      maxQueued.bridge - this.#queuedBytes,
+    );
+    if (cost > room) return;
     // A peer ignores frames from someone it has not been told of.
     if (this.#outOfDate.has(to)) this.#announce(to);
-    pair.queuedBytes += cost;
-    to.queuedBytes += cost;
-    to.channel.send(joinFrame(from.id, typeof body === 'string' ? body : [body]), () => {
-      pair.queuedBytes -= cost;
-      to.queuedBytes -= cost;
-    });
+    const count = (bytes: number): void => {
+      pair.queuedBytes += bytes;
+      to.queuedBytes += bytes;
+      this.#queuedByKey.set(to.keyFingerprint, ofKey() + bytes);
+      this.#queuedBytes += bytes;
+    };
+    count(cost);
+    to.channel.send(joinFrame(from.id, typeof body === 'string' ? body : [body]), () => count(-cost));
   }
 
   #setPair(left: Member, right: Member, isPair: boolean): void {

@@ -1,6 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
-import { CHECKSUMS_REQUEST_ID, IDENTIFY_REQUEST_ID, MAX_LISTED, splitFrame } from '../link/relay/frame.js';
+import {
+  CHECKSUMS_REQUEST_ID,
+  IDENTIFY_REQUEST_ID,
+  MAX_CLEAR_LENGTH,
+  MAX_LISTED,
+  splitFrame,
+} from '../link/relay/frame.js';
 import { watchByPing } from '../link/relay/ping.js';
 import type { KeyList, ListedKey } from '../link/serving/key-list.js';
 import type { Accepted } from '../link/serving/listener.js';
@@ -13,8 +19,6 @@ import { Member, type Switchboard } from './switchboard.js';
 const MAX_UNREAD_REPLIES = 256;
 const MAX_CHECKSUM_LENGTH = 64;
 const MAX_ID_LENGTH = 1024;
-/** A list of checksums is the largest message that the bridge itself reads. */
-const MAX_OWN_MESSAGE_LENGTH = 1024 * 1024;
 
 export interface BridgeParts {
   fingerprint: string;
@@ -60,8 +64,8 @@ export class Visitor {
     let request: Message = { namespace: 'rpc', name: '', id: '', args: undefined };
     try {
       if (frame) throw new ApiError(401, 'Log in and list your checksums before sending frames.');
-      if (data.length > MAX_OWN_MESSAGE_LENGTH)
-        throw new ApiError(413, 'A message to the bridge may be at most 1 MiB.');
+      if (data.length > MAX_CLEAR_LENGTH)
+        throw new ApiError(413, 'A message to the bridge may be at most 512 KiB.');
       const message = parseMessage(data.toString());
       if (String(message.id).length + message.namespace.length > MAX_ID_LENGTH)
         throw new ApiError(400, 'The id is too long.');
@@ -127,7 +131,7 @@ export class Visitor {
     const checksums = args.md5_keys.filter(
       (text): text is string => typeof text === 'string' && text.length <= MAX_CHECKSUM_LENGTH,
     );
-    this.#member ??= new Member(this.#type, this.#accepted.channel);
+    this.#member ??= new Member(this.#type, this.#accepted.channel, this.key.fingerprint);
     this.#parts.switchboard.setChecksums(this.#member, checksums.slice(0, MAX_LISTED));
   }
 

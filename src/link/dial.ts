@@ -13,6 +13,7 @@ const MAX_INCOMING_BYTES = 64 * 1024 * 1024;
 export interface DialOptions {
   /** A TLS client certificate and its key, in PEM. */
   present?: { key: string; cert: string };
+  maxMessageBytes?: number;
   signal?: AbortSignal;
 }
 
@@ -100,7 +101,7 @@ export async function dialSocket(
     const webSocket = new WebSocket(`wss://${formatAddress(address)}/`, {
       createConnection: () => socket,
       perMessageDeflate: false,
-      maxPayload: MAX_INCOMING_BYTES,
+      maxPayload: options.maxMessageBytes ?? MAX_INCOMING_BYTES,
     });
     const abort = (): void => webSocket.terminate();
     const timer = setTimeout(abort, DIAL_TIMEOUT_MS);

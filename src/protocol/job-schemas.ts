@@ -8,10 +8,18 @@ export const count = z.int().check(z.nonnegative());
 
 export const jobIdSchema = z.string().check(z.minLength(1), z.maxLength(jobLimits.idLength));
 
+/** Fails once for the whole list, where `z.array` would describe each bad item. */
+export const textList = z.custom<string[]>(
+  (list) => Array.isArray(list) && list.every((item) => typeof item === 'string'),
+);
+
 const stepSchema = z.union(
   [
     z.strictObject({
-      argv: z.array(text).check(z.refine((argv) => Boolean(argv[0]), 'must name a program')),
+      argv: textList.check(
+        z.refine((argv) => Boolean(argv[0]), 'must name a program'),
+        z.refine((argv) => !argv.join().includes('\0'), 'must not hold a NUL character'),
+      ),
     }),
     z.strictObject({ shell: filledText }),
   ],
@@ -20,12 +28,15 @@ const stepSchema = z.union(
 
 export const jobSpecSchema: z.ZodMiniType<JobSpec> = z
   .object({
-    steps: z
-      .array(stepSchema)
-      .check(
-        z.minLength(1, 'must hold a command'),
-        z.maxLength(jobLimits.steps, `may hold at most ${jobLimits.steps} commands`),
-      ),
+    steps: z.pipe(
+      z
+        .array(z.unknown())
+        .check(
+          z.minLength(1, 'must hold a command'),
+          z.maxLength(jobLimits.steps, `may hold at most ${jobLimits.steps} commands`),
+        ),
+      z.array(stepSchema),
+    ),
     cwd: z.optional(filledText),
     env: z.optional(z.record(z.string().check(z.regex(/^[^=\0]+$/)), text, 'must map names to text')),
     timeoutMs: z.optional(

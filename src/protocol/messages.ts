@@ -13,9 +13,12 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
 
 export const MAX_NESTING = 32;
 
-/** Counts brackets before parsing, so that a deep message costs no more than reading it. */
-function nestsTooDeep(text: string): boolean {
-  let depth = 0;
+/** For what strangers send: a value costs far more memory parsed and checked than as text. */
+export const MAX_REQUEST_VALUES = 100_000;
+
+/** Counts brackets and commas before parsing, so that a monstrous message costs no more than reading it. */
+function checkShape(text: string, maxValues: number): void {
+  let [depth, values] = [0, 0];
   let inString = false;
   for (let index = 0; index < text.length; index++) {
     const character = text[index];
@@ -23,16 +26,18 @@ function nestsTooDeep(text: string): boolean {
       if (character === '\\') index++;
       else if (character === '"') inString = false;
     } else if (character === '"') inString = true;
-    else if (character === '{' || character === '[') {
-      if (++depth > MAX_NESTING) return true;
-    } else if (character === '}' || character === ']') depth--;
+    else if (character === '}' || character === ']') depth--;
+    else if (character === '{' || character === '[' || character === ',') {
+      if (++values > maxValues) throw new ApiError(413, `The JSON holds more than ${maxValues} values.`);
+      if (character !== ',' && ++depth > MAX_NESTING)
+        throw new ApiError(400, `The JSON nests deeper than ${MAX_NESTING} levels.`);
+    }
   }
-  return false;
 }
 
-/** Throws a 400 that never quotes the text, which may hold a password. */
-export function parseJson(text: string): unknown {
-  if (nestsTooDeep(text)) throw new ApiError(400, `The JSON nests deeper than ${MAX_NESTING} levels.`);
+/** Its errors never quote the text, which may hold a password. */
+export function parseJson(text: string, maxValues: number = Infinity): unknown {
+  checkShape(text, maxValues);
   try {
     return JSON.parse(text);
   } catch {

@@ -2,17 +2,24 @@ import * as fs from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { errorMessage } from '../protocol/errors.js';
+import { jobLimits } from '../protocol/jobs.js';
 import { isRecord } from '../protocol/messages.js';
 
-/** Apart, so that a flood of failed logins cannot push out the record of who ran what. */
 export const auditLogNames = ['hostinfo', 'dispatcher'] as const;
 export type AuditLogName = (typeof auditLogNames)[number];
+/** Each has files of its own, so that no flood from strangers or lesser logins pushes out what administrators did. */
+const actors = ['administrators', 'others'] as const;
+type Actor = (typeof actors)[number];
+
+function stemOf(name: AuditLogName, actor: Actor): string {
+  return actor === 'others' ? `${name}-others` : name;
+}
 
 const FORMAT = 1;
 const MAX_FILE_BYTES = 4 * 1024 * 1024;
 const OLDER_FILES = 4;
-/** Room for the largest job, so that padding cannot hide a command. */
-const MAX_MESSAGE_LENGTH = 600_000;
+/** Room for the largest job however much of it must be escaped, so that padding cannot hide a command. */
+const MAX_MESSAGE_LENGTH = 8 * jobLimits.specBytes;
 const MAX_READ_ENTRIES = 10_000;
 const MAX_READ_LENGTH = 1024 * 1024;
 
@@ -44,7 +51,7 @@ function readEntry(line: string): AuditEntry | undefined {
 export class AuditLog {
   readonly #folder: string;
   readonly #warn: (problem: string) => void;
-  readonly #files = new Map<AuditLogName, { descriptor: number; size: number }>();
+  readonly #files = new Map<string, { descriptor: number; size: number }>();
   #isFailing = false;
 
   constructor(folder: string, warn: (problem: string) => void) {
@@ -54,7 +61,8 @@ export class AuditLog {
   }
 
   /** Never throws: an administrator must be able to log in to a machine whose disk is full. */
-  record(name: AuditLogName, message: string): void {
+  record(log: AuditLogName, message: string, actor: Actor = 'administrators'): void {
+    const name = stemOf(log, actor);
     const entry = {
       version: FORMAT,
       time: new Date().toISOString(),
@@ -74,7 +82,12 @@ export class AuditLog {
   }
 
   /** Oldest first. Past the limits of one reply, the newest are given. */
-  async read(name: AuditLogName, from: number, to: number): Promise<AuditEntry[]> {
+  async read(log: AuditLogName, from: number, to: number): Promise<AuditEntry[]> {
+    const parts = await Promise.all(actors.map((actor) => this.#readFiles(stemOf(log, actor), from, to)));
+    return parts.flat().sort((left, right) => left.time - right.time);
+  }
+
+  async #readFiles(name: string, from: number, to: number): Promise<AuditEntry[]> {
     const entries: AuditEntry[] = [];
     let length = 0;
     for (let age = 0; age <= OLDER_FILES; age++) {
@@ -92,14 +105,14 @@ export class AuditLog {
   }
 
   close(): void {
-    for (const name of auditLogNames) this.#closeFile(name);
+    for (const name of this.#files.keys()) this.#closeFile(name);
   }
 
-  #path(name: AuditLogName, age: number): string {
+  #path(name: string, age: number): string {
     return join(this.#folder, age === 0 ? `${name}.log` : `${name}.log.${age}`);
   }
 
-  #open(name: AuditLogName): { descriptor: number; size: number } {
+  #open(name: string): { descriptor: number; size: number } {
     const descriptor = fs.openSync(this.#path(name, 0), 'a+', 0o600);
     const file = { descriptor, size: fs.fstatSync(descriptor).size };
     this.#files.set(name, file);
@@ -110,7 +123,7 @@ export class AuditLog {
     return file;
   }
 
-  #rotate(name: AuditLogName): void {
+  #rotate(name: string): void {
     this.#closeFile(name);
     for (let age = OLDER_FILES; age > 0; age--) {
       if (fs.existsSync(this.#path(name, age - 1)))
@@ -118,7 +131,7 @@ export class AuditLog {
     }
   }
 
-  #closeFile(name: AuditLogName): void {
+  #closeFile(name: string): void {
     const file = this.#files.get(name);
     this.#files.delete(name);
     if (file) fs.close(file.descriptor, () => {});

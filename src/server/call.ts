@@ -7,9 +7,9 @@ import type { TlsIdentity } from '../link/serving/tls-identity.js';
 import { ApiError } from '../protocol/errors.js';
 import { isRecord } from '../protocol/messages.js';
 import { validate } from '../protocol/validate.js';
-import type { AuditLog } from './audit-log.js';
+import type { AuditLog, AuditLogName } from './audit-log.js';
 import type { Accounts } from './auth/accounts.js';
-import type { Grant, Login, Logins } from './auth/logins.js';
+import { isAdministrator, type Grant, type Login, type Logins } from './auth/logins.js';
 import type { Origin } from './auth/origin.js';
 import type { Dispatcher } from './jobs/dispatcher.js';
 import type { Settings } from './settings.js';
@@ -75,4 +75,12 @@ export function streamsOf({ caller }: Call): Streams {
 /** "root from 192.0.2.7", for the audit log. */
 export function who({ login, caller }: LoggedInCall): string {
   return `${login.account.name} from ${caller.origin.label}`;
+}
+
+export function audit(
+  { services, login }: Pick<LoggedInCall, 'services' | 'login'>,
+  log: AuditLogName,
+  message: string,
+): void {
+  services.audit.record(log, message, isAdministrator(login) ? 'administrators' : 'others');
 }

@@ -6,7 +6,7 @@ import type { Connection } from '../link/serving/connections.js';
 import { MAX_MESSAGE_BYTES, sendJson } from '../link/serving/listener.js';
 import { PendingChallenge } from '../link/serving/pending-challenge.js';
 import { ApiError } from '../protocol/errors.js';
-import { errorArgs, parseJson } from '../protocol/messages.js';
+import { errorArgs, MAX_REQUEST_VALUES, parseJson } from '../protocol/messages.js';
 import type { Login } from './auth/logins.js';
 import { directOrigin, type Origin } from './auth/origin.js';
 import type { Caller, Services } from './call.js';
@@ -81,7 +81,10 @@ async function answer(
   try {
     if (entry) connection.hasLoggedIn = true;
     const body = await readBody(request, entry !== undefined);
-    const args = body.trim() === '' ? Object.fromEntries(new URLSearchParams(query)) : parseJson(body);
+    const args =
+      body.trim() === ''
+        ? Object.fromEntries(new URLSearchParams(query))
+        : parseJson(body, MAX_REQUEST_VALUES);
     const route = routeFor({ namespace, name, args });
     if (request.method === 'GET' && route.changes)
       throw new ApiError(405, 'GET only reads. Use PUT or POST for this.');

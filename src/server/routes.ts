@@ -23,7 +23,7 @@ function listRights({ login, services }: LoggedInCall): Record<string, string> {
   return {
     'rpc/dispatcher': jobs,
     [JOBS_SUBSYSTEM]: jobs,
-    'rpc/logs': 'read',
+    ...(!login.isConfined && { 'rpc/logs': 'read' }),
     'rpc/settings': keys,
     [STATE_SUBSYSTEM]: 'read',
     'sysadm/network': 'read',

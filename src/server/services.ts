@@ -35,7 +35,11 @@ export function openServices({ dataDir, settings, isEmbedded, helperProgram, war
   const logins = new Logins(accounts, settings.tokenSeconds);
   const keys = new KeyList(dataDir, warn);
   const lockout = new Lockout(settings, (address) =>
-    audit.record('hostinfo', `Blocked: ${address} for ${settings.blockMinutes} min after failed logins`),
+    audit.record(
+      'hostinfo',
+      `Blocked: ${address} for ${settings.blockMinutes} min after failed logins`,
+      'others',
+    ),
   );
   const parts = { settings, accounts, logins, keys, lockout, audit };
 
@@ -46,9 +50,13 @@ export function openServices({ dataDir, settings, isEmbedded, helperProgram, war
     warn,
   );
   dispatcher.observers.add({
-    changed({ status }) {
+    changed({ status, isConfined }) {
       if (isFinalJobState(status.state))
-        audit.record('dispatcher', `Job ${quoted(status.id)}: ${describeOutcome(status)}`);
+        audit.record(
+          'dispatcher',
+          `Job ${quoted(status.id)}: ${describeOutcome(status)}`,
+          isConfined ? 'others' : 'administrators',
+        );
     },
   });
   return {

@@ -1,9 +1,18 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Channel } from '../link/channel.js';
 import { MAX_BYTES_BEFORE_LOGIN, TOO_LARGE_BEFORE_LOGIN } from '../link/serving/accepted-channel.js';
 import { MAX_MESSAGE_BYTES } from '../link/serving/listener.js';
 import { PendingChallenge } from '../link/serving/pending-challenge.js';
 import { ApiError } from '../protocol/errors.js';
-import { errorTo, isRecord, parseJson, responseTo, toMessage, type Message } from '../protocol/messages.js';
+import {
+  errorTo,
+  isRecord,
+  MAX_REQUEST_VALUES,
+  parseJson,
+  responseTo,
+  toMessage,
+  type Message,
+} from '../protocol/messages.js';
 import type { Login } from './auth/logins.js';
 import type { Origin } from './auth/origin.js';
 import type { Caller, Services } from './call.js';
@@ -11,6 +20,10 @@ import { routeFor, toRefusal } from './routes.js';
 import { MAX_QUEUED_BYTES, Streams } from './streams.js';
 
 const MAX_REPLIES_PENDING = 64;
+/** Small replies cost more in bookkeeping than in bytes. */
+const MAX_REPLIES_UNSENT = 128;
+/** After this much work for one connection, the others get a turn. */
+const TURN_MS = 2;
 /** What keeping a message costs besides its text, so that tiny ones count too. */
 const MESSAGE_OVERHEAD_BYTES = 128;
 const PAUSE_ABOVE_BYTES = 256 * 1024;
@@ -47,6 +60,7 @@ export class Session implements Caller {
   #isClosed = false;
   #hasLoggedIn = false;
   #pendingReplies = 0;
+  #unsentReplies = 0;
   #lastReply: Promise<void> = Promise.resolve();
   #onRoom: (() => void) | undefined;
 
@@ -61,7 +75,12 @@ export class Session implements Caller {
     this.origin = origin;
     this.#services = services;
     this.challenge = challenge;
-    this.streams = new Streams(channel, services.dispatcher, () => this.#isLoggedIn(), this.#onWritten);
+    this.streams = new Streams(
+      channel,
+      services.dispatcher,
+      () => (this.#isLoggedIn() ? this.login : undefined),
+      this.#onWritten,
+    );
     channel.onMessage = (data) => this.#receive(data);
     channel.onClose = () => {
       this.#isClosed = true;
@@ -72,7 +91,11 @@ export class Session implements Caller {
   }
 
   setLogin(login: Login | undefined): void {
-    const isSameAccount = login && this.#isLoggedIn() && login.account.name === this.login?.account.name;
+    const isSameAccount =
+      login &&
+      this.#isLoggedIn() &&
+      login.account.name === this.login?.account.name &&
+      login.isConfined === this.login.isConfined;
     if (!isSameAccount) this.streams.stopAll();
     this.login = login;
     if (!login) return;
@@ -118,9 +141,11 @@ export class Session implements Caller {
 
   async #work(): Promise<void> {
     this.#isWorking = true;
+    let turnEndsAt = performance.now() + TURN_MS;
     for (let data; (data = this.#inbox.shift()) !== undefined;) {
-      if (!this.#isClosed && this.#channel.queuedBytes >= MAX_QUEUED_BYTES)
-        await new Promise<void>((resolve) => (this.#onRoom = resolve));
+      if (performance.now() > turnEndsAt)
+        turnEndsAt = await nextTurn().then(() => performance.now() + TURN_MS);
+      if (!this.#isClosed && !this.#hasRoom()) await new Promise<void>((resolve) => (this.#onRoom = resolve));
       // What was sent before a close still counts, such as a sign-out. But nobody is left to log in.
       if (this.#isClosed && !this.login) break;
       await this.#take(data);
@@ -141,7 +166,7 @@ export class Session implements Caller {
       if (!this.#hasLoggedIn && data.length > MAX_BYTES_BEFORE_LOGIN)
         return this.close(TOO_LARGE_BEFORE_LOGIN);
       if (data.length > MAX_MESSAGE_BYTES) throw new ApiError(413, 'A message may be at most 4 MiB.');
-      const value = parseJson(data.toString());
+      const value = parseJson(data.toString(), MAX_REQUEST_VALUES);
       addressee = addresseeOf(value);
       const request = toMessage(value);
       const route = routeFor(request);
@@ -177,12 +202,22 @@ export class Session implements Caller {
 
   #reply(message: Message | undefined, afterReply: (() => void) | undefined): void {
     if (this.#isClosed || !message) return;
-    this.#channel.send(JSON.stringify(message), this.#onWritten);
+    this.#unsentReplies++;
+    this.#channel.send(JSON.stringify(message), this.#onReplySent);
     afterReply?.();
   }
 
+  #hasRoom(): boolean {
+    return this.#unsentReplies < MAX_REPLIES_UNSENT && this.#channel.queuedBytes < MAX_QUEUED_BYTES;
+  }
+
+  readonly #onReplySent = (): void => {
+    this.#unsentReplies--;
+    this.#onWritten();
+  };
+
   readonly #onWritten = (): void => {
-    if (this.#channel.queuedBytes >= MAX_QUEUED_BYTES) return;
+    if (!this.#hasRoom()) return;
     this.#onRoom?.();
     this.#onRoom = undefined;
     this.streams.planPump();

@@ -2,6 +2,7 @@ import type { Channel } from '../link/channel.js';
 import { errorMessage } from '../protocol/errors.js';
 import { isFinalJobState, JOBS_TOPIC, type JobStatus } from '../protocol/jobs.js';
 import { eventMessage, type Message } from '../protocol/messages.js';
+import { maySee, type Login } from './auth/logins.js';
 import type { Dispatcher, JobObserver } from './jobs/dispatcher.js';
 import { JobFeed } from './jobs/job-feed.js';
 import type { JobRecord } from './jobs/job-record.js';
@@ -22,16 +23,21 @@ export class Streams implements JobObserver {
 
   readonly #channel: Channel;
   readonly #dispatcher: Dispatcher;
-  readonly #isAllowed: () => boolean;
+  readonly #login: () => Login | undefined;
   readonly #onWritten: () => void;
   readonly #feeds = new Map<string, JobFeed>();
   #stateTimer: NodeJS.Timeout | undefined;
   #isPumpPlanned = false;
 
-  constructor(channel: Channel, dispatcher: Dispatcher, isAllowed: () => boolean, onWritten: () => void) {
+  constructor(
+    channel: Channel,
+    dispatcher: Dispatcher,
+    login: () => Login | undefined,
+    onWritten: () => void,
+  ) {
     this.#channel = channel;
     this.#dispatcher = dispatcher;
-    this.#isAllowed = isAllowed;
+    this.#login = login;
     this.#onWritten = onWritten;
     this.output = new OutputFeed(dispatcher.output);
   }
@@ -98,7 +104,11 @@ export class Streams implements JobObserver {
   }
 
   #addFeed(topic: string, backlog: number[], describe: ConstructorParameters<typeof JobFeed>[2]): void {
-    this.#feeds.set(topic, new JobFeed(this.#dispatcher.history, backlog, describe));
+    const feed = new JobFeed(this.#dispatcher.history, backlog, (record, hasJustStarted) => {
+      const login = this.#login();
+      return login && maySee(login, record) ? describe(record, hasJustStarted) : [];
+    });
+    this.#feeds.set(topic, feed);
     this.#dispatcher.observers.add(this);
     this.planPump();
   }
@@ -110,7 +120,7 @@ export class Streams implements JobObserver {
   }
 
   #pump(): void {
-    if (!this.#isAllowed()) return this.stopAll();
+    if (!this.#login()) return this.stopAll();
     for (let hasSent = true; hasSent && this.#channel.queuedBytes < MAX_QUEUED_BYTES;) {
       const frame = this.output.next();
       hasSent = frame !== undefined;
@@ -130,7 +140,7 @@ export class Streams implements JobObserver {
 
   #sendState(): void {
     const send = (state: unknown): void => {
-      if (!this.#stateTimer || !this.#isAllowed() || this.#channel.queuedBytes >= MAX_QUEUED_BYTES) return;
+      if (!this.#stateTimer || !this.#login() || this.#channel.queuedBytes >= MAX_QUEUED_BYTES) return;
       this.#channel.send(JSON.stringify(eventMessage('system-state', state)), this.#onWritten);
     };
     // The next one is a minute away.

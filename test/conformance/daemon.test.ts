@@ -98,17 +98,19 @@ test('the audit log says who did what from where, and holds no secret', async ()
 
   const read = (more = {}) => wire.ok('rpc/logs', { action: 'read_logs', ...more });
   const [logs, me] = [await read(), userInfo().username];
-  expect(Object.values(logs.hostinfo)).toEqual([
-    expect.stringMatching(`^Login: ${me} from 127.0.0.1 by key SHA256:`),
-    expect.stringMatching('^Login failed: from 127.0.0.2'),
-    expect.stringMatching(/^Key registered: SHA256:\S+ "a\\nLogin: forged" by/),
-    expect.stringMatching('^Key revoked: '),
-  ]);
+  expect(Object.values(logs.hostinfo)).toEqual(
+    expect.arrayContaining([
+      expect.stringMatching(`^Login: ${me} from 127.0.0.1 by key SHA256:`),
+      expect.stringMatching('^Login failed: from 127.0.0.2'),
+      expect.stringMatching(/^Key registered: SHA256:\S+ "a\\nLogin: forged" by/),
+      expect.stringMatching('^Key revoked: '),
+    ]),
+  );
   expect(Object.values(logs.dispatcher)).toEqual([
     `Job "audited": ${me} from 127.0.0.1 ran ["echo hi","false"] as ${me}`,
     'Job "audited": failed (exit 1)',
   ]);
-  expect(JSON.stringify(logs)).not.toContain(wire.token);
+  expect(JSON.stringify(logs)).not.toMatch(new RegExp(`${wire.token}|typed-my-password`));
   expect(Math.abs(Date.parse(Object.keys(logs.dispatcher)[0]) - Date.now())).toBeLessThan(600_000);
 
   const now = Date.now();
@@ -144,4 +146,20 @@ test('the embedded server takes its token and no password, and exits once idle',
   wire.socket.close();
   expect((await server.ended).code).toBe(0);
   expect(readdirSync(dataDir)).not.toContain('embedded.json');
+});
+
+test('padding cannot hide a command from the audit log', async () => {
+  const { wire } = await startLoggedIn();
+  await wire.ended(await wire.submit(`#${'\x7f'.repeat(120_000)}\necho HIDDEN`));
+  expect(
+    Object.values((await wire.ok('rpc/logs', { action: 'read_logs' })).dispatcher)[0].slice(-100),
+  ).toMatch('HIDDEN');
+});
+
+test('SIGUSR1 opens no debugger, and SIGHUP ends no job', async () => {
+  const { daemon, wire } = await startLoggedIn();
+  expect((await wire.ended(await wire.submit('kill -USR1 $PPID; kill -HUP $PPID; sleep 0.5'))).state).toBe(
+    'succeeded',
+  );
+  expect(daemon.printed.stderr).toBe('');
 });

@@ -77,6 +77,7 @@ test('a failure says which kind it was', async () => {
     ['no-such-program', 'No such program'],
     [file, 'Permission denied'],
     [sh('kill -SEGV $$'), 'SIGSEGV'],
+    [sh('echo last words; kill -34 $$'), 'SIG34'],
   ]) {
     expect(await wire.run(command)).toMatchObject({
       success: 'false',
@@ -196,3 +197,17 @@ test.each(['kill', 'time limit'])(
     expect(wire.events('dispatcher').map(({ state }) => state)).toEqual(['running', 'finished']);
   },
 );
+
+test('cancelling a chain also ends what its earlier steps left running', async () => {
+  const { wire } = await startLoggedIn();
+  const job = await wire.submit('', {
+    steps: [{ shell: 'sleep 600 & echo $!' }, { shell: 'echo; sleep 600' }],
+    follow: true,
+  });
+  await expect.poll(() => wire.outputOf(job).toString()).toMatch(/\d\n\n/);
+  await wire.jobs('cancel', { number: job.number });
+  expect([(await wire.ended(job)).state, isRunning(Number(wire.outputOf(job)))]).toEqual([
+    'cancelled',
+    false,
+  ]);
+});

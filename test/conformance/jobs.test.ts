@@ -75,6 +75,7 @@ test('a job sent again runs once, at once or after a restart, and a withdrawn on
     expect(
       await again.status('rpc/jobs', { action: 'submit', id, steps: [{ shell: `${ledger.mark};` }] }),
     ).toBe(409);
+  expect(await again.status('rpc/dispatcher', { action: 'run', once: 'true' })).toBe(409);
   expect(ledger.count()).toBe(1);
 });
 

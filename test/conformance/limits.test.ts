@@ -89,3 +89,19 @@ test('a gigabyte of output leaves memory flat', async () => {
   });
   expect(peakMib(daemon)).toBeLessThan(150);
 });
+
+test('a message of very many values, or very many empty messages, costs little', async () => {
+  const { daemon, wire } = await startLoggedIn();
+  wire.send('rpc/logs', { action: 'read_logs', logs: Array(2_000_000).fill(0) });
+  await expect.poll(() => wire.messages.at(-1).args.code).toBe(413);
+  const junk = Array(99_000).fill(0);
+  for (const steps of [junk, [{ argv: junk }]])
+    expect(await wire.status('rpc/jobs', { action: 'submit', id: 'a', steps })).toBe(400);
+  for (let count = 0; count < 6; count++) {
+    const { socket } = await connect(daemon);
+    socket.pause();
+    for (let turn = 0; turn < 40_000; turn++) socket.send('');
+  }
+  await wire.run('sleep 1');
+  expect(peakMib(daemon)).toBeLessThan(180);
+});

@@ -250,6 +250,7 @@ describe.skipIf(!canMakeNamespaces)('with real accounts, which need root', () =>
     const [wire, admin, gate] = [await connect(daemon), await logInAs(daemon, 'admin1'), createGate()];
     await wire.ok('rpc/auth_token', { token: (await asLocal(daemon, accounts, 'admin1')).args[0] });
 
+    await Promise.all([wire.jobs('watch'), wire.ok('events/subscribe', 'dispatcher')]);
     const job = await wire.submit('id -un; id -Gn; echo $HOME $PWD $A $SERVER_SECRET > /dev/stderr; exit 7', {
       env: { A: 'given' },
     });
@@ -270,6 +271,12 @@ describe.skipIf(!canMakeNamespaces)('with real accounts, which need root', () =>
     await expect.poll(() => wire.outputOf(own).toString()).toBe('up\n');
     expect(await wire.status('rpc/jobs', { action: 'cancel', number: others.number })).toBe(403);
     expect(await wire.status('rpc/dispatcher', { action: 'kill', job_id: [own.id, others.id] })).toBe(403);
+    expect(await wire.status('rpc/jobs', { action: 'follow', number: others.number, offset: 0 })).toBe(403);
+    for (const action of ['get', 'withdraw'])
+      expect(await wire.status('rpc/jobs', { action, id: others.id })).toBe(403);
+    expect(await wire.status('rpc/logs', { action: 'read_logs' })).toBe(403);
+    await Promise.all([wire.jobs('list'), wire.ok('rpc/dispatcher', { action: 'list' })]);
+    expect(JSON.stringify(wire.messages)).not.toContain('theirs');
     await wire.jobs('cancel', { number: own.number });
     expect((await wire.ended(own)).state).toBe('cancelled');
     for (const action of ['register_ssl_cert', 'revoke_ssl_cert']) {

@@ -7,7 +7,14 @@ import { webSocketChannel, type Channel } from '../channel.js';
 import { dialSocket } from '../dial.js';
 import { logInWithKey } from '../key-login.js';
 import { RpcLink } from '../rpc-link.js';
-import { CHECKSUMS_REQUEST_ID, joinFrame, MAX_LISTED, splitFrame } from './frame.js';
+import {
+  CHECKSUMS_REQUEST_ID,
+  joinFrame,
+  MAX_CLEAR_LENGTH,
+  MAX_FRAME_BYTES,
+  MAX_LISTED,
+  splitFrame,
+} from './frame.js';
 import { Peer } from './peer.js';
 import { watchByPing } from './ping.js';
 
@@ -40,7 +47,10 @@ export class BridgeLink {
 
   static async open(options: BridgeLinkOptions): Promise<BridgeLink> {
     const { address, fingerprint, privateKey, signal } = options;
-    const { webSocket, transport } = await dialSocket(address, fingerprint, { signal });
+    const { webSocket, transport } = await dialSocket(address, fingerprint, {
+      signal,
+      maxMessageBytes: MAX_FRAME_BYTES,
+    });
     const bridge = new BridgeLink(webSocketChannel(webSocket, transport), options);
     watchByPing(webSocket, transport, () => bridge.close('The bridge stopped answering.'));
     const abort = (): void => bridge.close('The attempt was stopped.');
@@ -68,7 +78,9 @@ export class BridgeLink {
     const toControl = socket.onMessage;
     socket.onMessage = (data) => {
       const frame = splitFrame(data);
+
       if (frame) this.peers.get(frame.peerId)?.receive(frame.body);
+      else if (data.length > MAX_CLEAR_LENGTH) this.close('The bridge sent too large a message.');
       else toControl(data);
     };
     this.#control.onRequest = (request) => this.#answer(request);

@@ -7,6 +7,11 @@ export const CHECKSUMS_REQUEST_ID = 'bridge_request_list_keys';
 /** How many peers one announcement, or checksums one list, may hold. */
 export const MAX_LISTED = 10_000;
 
+/** A server's largest reply, sealed and in base64. */
+export const MAX_FRAME_BYTES = 16 * 1024 * 1024;
+/** Of JSON in the clear, to the bridge or through it. A full list of peers or checksums fits. */
+export const MAX_CLEAR_LENGTH = 512 * 1024;
+
 export function isJsonText(data: string | Buffer): data is string {
   return typeof data === 'string' && /^\s*[{[]/.test(data);
 }

@@ -1,5 +1,5 @@
 import type { Channel } from '../channel.js';
-import { isJsonText } from './frame.js';
+import { isJsonText, MAX_CLEAR_LENGTH } from './frame.js';
 import { FrameCipher, LINK_ID_BYTES, type LinkKeys } from './sealing.js';
 
 /** The first sealed byte says what the rest is. */
@@ -120,7 +120,7 @@ export class Peer {
 
   receive(body: string | Buffer): void {
     if (isJsonText(body)) {
-      if (!this.onClearText(body)) this.#endLinks(TAMPERED);
+      if (body.length > MAX_CLEAR_LENGTH || !this.onClearText(body)) this.#endLinks(TAMPERED);
       return;
     }
     const frame = typeof body === 'string' ? Buffer.from(body, 'base64') : body;

@@ -56,6 +56,10 @@ export function runUntilStopped(close: () => Promise<void>): () => void {
     close().then(() => process.exit(0), fail);
   };
   for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, stop);
+  // A closed terminal stops it. Otherwise SIGHUP means "reload", which is no reason to end jobs.
+  process.on('SIGHUP', () => process.stdout.isTTY && stop());
+  // Unhandled, it opens Node's debugger to every local account.
+  process.on('SIGUSR1', () => {});
   // Whoever read the first line may have gone.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
   // Requests have their own guards. Should one slip past, other people's jobs must not end with it.

@@ -5,7 +5,7 @@ import { quoted } from '../audit-log.js';
 import type { Services } from '../call.js';
 import { platform } from '../platform/platform.js';
 import type { Standing } from './accounts.js';
-import type { Grant, Login } from './logins.js';
+import { isAdministrator, type Grant, type Login } from './logins.js';
 import type { Origin } from './origin.js';
 import { askPam, PasswordQueue } from './password-checks.js';
 
@@ -16,6 +16,13 @@ const WRONG_PASSWORD = 'The user name or password is wrong, or the account may n
 const NOT_LOCAL = 'An empty password works only from this machine, for your own account, and never for root.';
 
 type Parts = Pick<Services, 'settings' | 'accounts' | 'logins' | 'keys' | 'lockout' | 'audit'>;
+
+function laneFor({ group }: Origin, password: string): string {
+  // A local account may send from any 127.x.y.z, and must not guess faster for it.
+  const source = group.startsWith('127.') && group !== '127.0.0.1' ? 'other loopback' : group;
+  // Nor should its guesses hold up those who need no password.
+  return password === '' ? `${source} without password` : source;
+}
 
 function whyNot(standing: Standing | undefined): string {
   if (!standing) return 'no such account';
@@ -42,7 +49,7 @@ export class Authenticator {
     if (!connection) throw new ApiError(401, 'Through a bridge there is only certificate login.');
     if (!settings.passwordAuth) throw new ApiError(401, 'This server takes no passwords. Log in with a key.');
     lockout.check(origin.group);
-    return this.#queue.inTurn(origin.group, async () => {
+    return this.#queue.inTurn(laneFor(origin, password), async () => {
       if (connection.socket.destroyed) throw new ApiError(401, 'The connection has closed.');
       lockout.check(origin.group);
       return password === '' ? this.#bySocketOwner(origin, user) : this.#byPam(origin, user, password);
@@ -162,6 +169,7 @@ export class Authenticator {
     this.#parts.audit.record(
       'hostinfo',
       `Login: ${grant.account.name} from ${origin.label} by ${how}, with ${grant.access} access`,
+      isAdministrator(grant) ? 'administrators' : 'others',
     );
     return grant;
   }
@@ -176,6 +184,7 @@ export class Authenticator {
     this.#parts.audit.record(
       'hostinfo',
       `Login failed: ${user ? `${quoted(user)} ` : ''}from ${origin.label} by ${method} (${cause})`,
+      'others',
     );
     await this.#parts.lockout.noteFailure(origin.group);
     throw new ApiError(401, detail);

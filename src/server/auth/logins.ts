@@ -1,5 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import type { ListedKey } from '../../link/serving/key-list.js';
+import type { JobRecord } from '../jobs/job-record.js';
 import type { Account } from '../platform/types.js';
 import type { Access, Accounts } from './accounts.js';
 
@@ -20,6 +21,15 @@ export interface Login extends Grant {
   readonly token: string;
   usedAt: number;
   endReason: string | undefined;
+}
+
+export function isAdministrator({ access, isConfined }: Grant): boolean {
+  return access === 'full' && !isConfined;
+}
+
+/** A confined login knows only of the jobs that run as its own account. */
+export function maySee({ isConfined, account }: Grant, job: JobRecord): boolean {
+  return !isConfined || (job.isConfined === true && job.status.user === account.name);
 }
 
 function digestOf(token: string): string {

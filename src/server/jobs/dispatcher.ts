@@ -70,7 +70,7 @@ export class Dispatcher {
   readonly #unfinished = new Map<string, Unfinished>();
   readonly #waiting = new Set<Unfinished>();
   /** Memory is enough: a `submit` that is still under way dies with this process. */
-  readonly #withdrawn = new Set<string>();
+  readonly #withdrawnBySubmitter = new Map<string, Set<string>>();
   #specBytes = 0;
   #isStartPlanned = false;
   #isClosing = false;
@@ -142,13 +142,14 @@ export class Dispatcher {
     return record;
   }
 
-  withdraw(id: string): void {
-    if (this.#withdrawn.add(id).size > MAX_WITHDRAWN_IDS)
-      this.#withdrawn.delete(this.#withdrawn.values().next().value ?? '');
+  withdraw(submitter: string, id: string): void {
+    const ids = this.#withdrawnBySubmitter.get(submitter) ?? new Set();
+    this.#withdrawnBySubmitter.set(submitter, ids.add(id));
+    if (ids.size > MAX_WITHDRAWN_IDS) ids.delete(ids.values().next().value ?? '');
   }
 
-  isWithdrawn(id: string): boolean {
-    return this.#withdrawn.has(id);
+  isWithdrawn(submitter: string, id: string): boolean {
+    return this.#withdrawnBySubmitter.get(submitter)?.has(id) ?? false;
   }
 
   cancel(record: JobRecord, reason: string): void {
@@ -230,7 +231,7 @@ export class Dispatcher {
     const last = status.stepResults.at(-1);
     if (last) last.outputEnd ??= status.outputBytes;
     const reason =
-      'The server stopped without warning. The command may have done all, some or none of its work.';
+      'The server stopped without warning. The command may have done all, some or none of its work, and may still be running.';
     Object.assign(status, { state: 'interrupted', reason, finishedAt: Date.now() });
     this.history.update(record);
   }

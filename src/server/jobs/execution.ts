@@ -52,9 +52,12 @@ export class Execution {
   readonly #runAs: Account | undefined;
   readonly #parts: ExecutionParts;
   #pid: number | undefined;
+  /** Earlier steps that left processes behind. */
+  readonly #leavers: number[] = [];
+  #hasLastStepExited = false;
   #timer: NodeJS.Timeout | undefined;
   #isOutputLost = false;
-  #stop: { state: FinalJobState; reason: string; done: Promise<void> } | undefined;
+  #stop: { state: FinalJobState; reason: string; done: Promise<unknown> } | undefined;
   #abandonStep: () => void = () => {};
 
   constructor(status: JobStatus, spec: JobSpec, runAs: Account | undefined, parts: ExecutionParts) {
@@ -86,8 +89,13 @@ export class Execution {
 
   /** The first reason given is the one that counts. */
   stop(state: FinalJobState, reason: string): void {
-    if (this.#stop) return;
-    const done = this.#pid ? endTree(this.#pid).catch(() => {}) : Promise.resolve();
+    // Too late to matter, and the true result is at hand. Lost output is a failure all the same.
+    if (this.#stop || (this.#hasLastStepExited && state !== 'failed')) return;
+    const pids = [
+      ...this.#leavers.filter((pid) => platform.hasOrphans(pid)),
+      ...(this.#pid ? [this.#pid] : []),
+    ];
+    const done = Promise.allSettled(pids.map(endTree));
     this.#stop = { state, reason, done };
     void done.then(() => setTimeout(() => this.#abandonStep(), GIVE_UP_AFTER_KILL_MS).unref());
   }
@@ -124,11 +132,11 @@ export class Execution {
           runAs: this.#runAs,
           isWanted: () => !this.#stop,
           onStart: (pid) => (this.#pid = pid),
+          onExit: () => this.#noteExit(),
           onOutput: (bytes) => this.#store(bytes),
         })
         .then(resolve);
     });
-    this.#pid = undefined;
     const { exitCode, signal } = outcome;
     Object.assign(result, {
       exitCode,
@@ -137,6 +145,13 @@ export class Execution {
       outputEnd: status.outputBytes,
     });
     return outcome;
+  }
+
+  #noteExit(): void {
+    this.#hasLastStepExited = this.#status.stepResults.length === this.#spec.steps.length;
+    if (this.#pid && !this.#hasLastStepExited && platform.hasOrphans(this.#pid))
+      this.#leavers.push(this.#pid);
+    this.#pid = undefined;
   }
 
   #store(bytes: Uint8Array): void {

@@ -9,7 +9,14 @@ import { SYSTEM_PATH } from '../platform/system-tool.js';
 import type { Account, OutputPipe, PipeSource } from '../platform/types.js';
 import { readPipe, readStreams } from './pipe-reader.js';
 import { REPORT_FD, RUN_AS_HELPER, type RunAsOrder } from './run-as-helper.js';
-import { failureToStart, folderProblem, outcomeOf, type Launch, type StepOutcome } from './step-outcome.js';
+import {
+  failureToStart,
+  folderProblem,
+  killedBy,
+  outcomeOf,
+  type Launch,
+  type StepOutcome,
+} from './step-outcome.js';
 
 /** A secret, and what would make a job take itself for the server's service or for Electron. */
 const NOT_INHERITED =
@@ -23,6 +30,8 @@ export interface StepOrder {
   /** Asked at the last moment before the process is made. */
   isWanted(): boolean;
   onStart(pid: number): void;
+  /** Its last output may still follow. */
+  onExit(): void;
   onOutput(bytes: Uint8Array): void;
 }
 
@@ -57,9 +66,20 @@ export class Launcher {
     const launch = this.#prepare(order);
     try {
       const pipe = await this.#pipes.open();
-      const reader = pipe && readPipe(pipe, !order.runAs, order.onOutput);
+      let pid: number | undefined;
+      let signal: number | undefined;
+      // A dying process closes its pipe before Node collects it, which is the one chance to ask.
+      const onEnd = (): void => void (signal = pid && platform.unnamedFatalSignal(pid));
+      const reader = pipe && readPipe(pipe, !order.runAs, order.onOutput, onEnd);
       try {
-        return await this.#attend(order, launch, pipe);
+        const outcome = await this.#attend(
+          { ...order, onStart: (id) => order.onStart((pid = id)) },
+          launch,
+          pipe,
+        );
+        pid = undefined;
+        order.onExit();
+        return signal && outcome.exitCode === 0 ? killedBy(`SIG${signal}`, signal) : outcome;
       } finally {
         await reader?.finish();
       }

@@ -43,6 +43,7 @@ export function readPipe(
   pipe: OutputPipe,
   mayReuse: boolean,
   onOutput: (bytes: Uint8Array) => void,
+  onEnd: () => void,
 ): OutputReader {
   let isWanted = true;
   let isAtEnd = false;
@@ -60,6 +61,7 @@ export function readPipe(
   socket
     .on('error', () => {})
     .once('end', () => (isAtEnd = true))
+    .once('end', onEnd)
     .resume();
 
   function drain(): void {

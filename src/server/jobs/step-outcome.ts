@@ -47,12 +47,19 @@ export function failureToStart(error: unknown, { argv, cwd }: Launch): StepOutco
   return failed(126, `${program} could not be started: ${errorMessage(error).slice(0, 200)}`);
 }
 
+export function killedBy(signal: string, number: number): StepOutcome {
+  return { exitCode: null, signal, shellCode: 128 + number, reason: `Killed by signal ${signal}.` };
+}
+
 export function outcomeOf(child: ChildProcess, launch: Launch): Promise<StepOutcome> {
   return new Promise((resolve) => {
     child.on('error', (error) => resolve(failureToStart(error, launch)));
-    child.once('exit', (exitCode, signal) => {
-      const shellCode = signal ? 128 + constants.signals[signal] : (exitCode ?? 1);
-      resolve({ exitCode, signal, shellCode, reason: signal && `Killed by signal ${signal}.` });
-    });
+    child.once('exit', (exitCode, signal) =>
+      resolve(
+        signal
+          ? killedBy(signal, constants.signals[signal])
+          : { exitCode, signal, shellCode: exitCode ?? 1, reason: null },
+      ),
+    );
   });
 }

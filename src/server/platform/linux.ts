@@ -2,7 +2,7 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { MAX_REPORTED_DISKS } from '../../protocol/system-state.js';
 import { socketOwner } from './linux-sockets.js';
 import { measureDisks } from './portable.js';
-import { posix, signalGroup } from './posix.js';
+import { posix, send } from './posix.js';
 import { readSystemFile } from './system-tool.js';
 import type { NetworkDevice, Platform } from './types.js';
 
@@ -12,14 +12,21 @@ const PROCESS_LIST_LIFETIME_MS = 20;
 
 let processList = { readAt: -Infinity, groupsBySession: new Map<number, Set<number>>() };
 
+const WAIT_STATUS_FIELD = 49;
+
+/** The fields of /proc/PID/stat after the program's name, which may hold anything. */
+function statusOf(pid: number | string): string[] {
+  const stat = readSystemFile(`/proc/${pid}/stat`);
+  return stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+}
+
 /** A job is a session. `timeout` and shells with job control make groups of their own within it. */
 function livingGroups(session: number): Set<number> {
   if (performance.now() - processList.readAt > PROCESS_LIST_LIFETIME_MS) {
     const groupsBySession = new Map<number, Set<number>>();
     for (const pid of readdirSync('/proc').filter((name) => /^\d+$/.test(name))) {
-      const stat = readSystemFile(`/proc/${pid}/stat`);
-      const [state, , group, itsSession] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-      if (!stat || state === 'Z') continue;
+      const [state, , group, itsSession] = statusOf(pid);
+      if (!state || state === 'Z') continue;
       groupsBySession.set(
         Number(itsSession),
         (groupsBySession.get(Number(itsSession)) ?? new Set<number>()).add(Number(group)),
@@ -74,9 +81,13 @@ export const linux: Platform = {
   ...posix,
   socketOwner,
   signalTree(pid, signal) {
-    for (const group of new Set([pid, ...livingGroups(pid)])) signalGroup(group, signal);
+    for (const group of new Set([pid, ...livingGroups(pid)])) send(-group, signal);
   },
   isTreeAlive: (pid) => livingGroups(pid).size > 0,
+  unnamedFatalSignal(pid) {
+    const signal = Number(statusOf(pid)[WAIT_STATUS_FIELD]);
+    return signal >= 32 && signal <= 64 ? signal : undefined;
+  },
   systemVersion: () =>
     /^PRETTY_NAME="?([^"\n]+)/m.exec(readSystemFile('/etc/os-release'))?.[1] ?? posix.systemVersion(),
   disks: () => measureDisks(localMounts()),

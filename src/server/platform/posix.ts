@@ -5,10 +5,10 @@ import { measureDisks, portableFacts } from './portable.js';
 import type { Platform } from './types.js';
 import { unixAccounts } from './unix-accounts.js';
 
-/** Whether the group exists. */
-export function signalGroup(group: number, signal: NodeJS.Signals | 0): boolean {
+/** Whether the process exists, or with a negative id, the group. */
+export function send(id: number, signal: NodeJS.Signals | 0): boolean {
   try {
-    return process.kill(-group, signal);
+    return process.kill(id, signal);
   } catch (error) {
     return errorCode(error) !== 'ESRCH';
   }
@@ -19,8 +19,10 @@ export const posix: Platform = {
   ...unixAccounts,
   shellCommand: (line) => ['/bin/sh', '-c', line],
   pipesIn: (folder) => new FifoPool(folder),
-  signalTree: (pid, signal) => void signalGroup(pid, signal),
-  isTreeAlive: (pid) => signalGroup(pid, 0),
+  signalTree: (pid, signal) => void send(-pid, signal),
+  isTreeAlive: (pid) => send(-pid, 0),
+  hasOrphans: (pid) => send(-pid, 0) && !send(pid, 0),
+  unnamedFatalSignal: () => undefined,
   socketOwner: async () => undefined,
   disks: () => measureDisks(process.platform === 'darwin' ? ['/System/Volumes/Data'] : ['/']),
 };

@@ -45,6 +45,10 @@ export interface Platform {
   /** Signals a job's first process and all that it started. */
   signalTree(pid: number, signal: 'SIGTERM' | 'SIGKILL'): void;
   isTreeAlive(pid: number): boolean;
+  /** Whether a first process that has ended left others behind. Cheap, and false if its id now names another. */
+  hasOrphans(pid: number): boolean;
+  /** The real-time signal that a process is dying of. Node reports such a death as exit code 0. */
+  unnamedFatalSignal(pid: number): number | undefined;
 
   /** The uid that holds the other end of a loopback connection, if the system can vouch for it. */
   socketOwner(socket: Socket): Promise<number | undefined>;

@@ -20,6 +20,8 @@ export const windows: Platform = {
       () => {},
     ),
   isTreeAlive: () => false,
+  hasOrphans: () => false,
+  unnamedFatalSignal: () => undefined,
   socketOwner: async () => undefined,
   findAccount: async (name) =>
     name === userInfo().username ? { name, uid: -1, gid: -1, home: homedir(), shell: '' } : undefined,

@@ -2,9 +2,10 @@
 import * as z from 'zod/mini';
 import { splitCommand } from '../../protocol/dispatcher-command.js';
 import { ApiError } from '../../protocol/errors.js';
-import { jobSpecSchema } from '../../protocol/job-schemas.js';
+import { jobSpecSchema, textList } from '../../protocol/job-schemas.js';
 import { isFinalJobState, jobLimits } from '../../protocol/jobs.js';
 import { validate } from '../../protocol/validate.js';
+import { maySee } from '../auth/logins.js';
 import { readArgs, type Action } from '../call.js';
 import type { JobOrder } from '../jobs/dispatcher.js';
 import { commandsOf } from '../jobs/job-record.js';
@@ -12,7 +13,7 @@ import { cancelJobs, checkMayRunJobs, startJobs } from './job-rights.js';
 
 const MAX_JOBS_PER_REQUEST = 1000;
 const killSchema = z.object({
-  job_id: z.union([z.string(), z.array(z.string())], 'must be an id or a list of ids'),
+  job_id: z.union([z.string(), textList], 'must be an id or a list of ids'),
 });
 
 function readJob([id, given]: [string, unknown]): Pick<JobOrder, 'id' | 'spec' | 'commands'> {
@@ -41,15 +42,19 @@ export const dispatcherActions: Record<string, Action> = {
       if (given.length > MAX_JOBS_PER_REQUEST)
         throw new ApiError(413, `A request may hold ${MAX_JOBS_PER_REQUEST} jobs.`);
       const jobs = given.sort(([left], [right]) => (left < right ? -1 : 1)).map(readJob);
+      // Its owner may yet ask for it by id, and must not be given this job's result.
+      const submitted = jobs.find(({ id }) => call.services.dispatcher.history.latest(id)?.digest);
+      if (submitted)
+        throw new ApiError(409, `The id ${JSON.stringify(submitted.id)} belongs to a job of rpc/jobs.`);
       await startJobs(call, jobs);
       return { started: jobs.map(({ id }) => id) };
     },
   },
 
   list: {
-    handle({ services }) {
+    handle({ services, login }) {
       const records = [...services.dispatcher.history.open.values()].filter(
-        ({ status }) => !isFinalJobState(status.state),
+        (record) => !isFinalJobState(record.status.state) && maySee(login, record),
       );
       const jobs = records.map((record) => [
         record.status.id,

@@ -2,8 +2,8 @@
 import { ApiError } from '../../protocol/errors.js';
 import { formatStep } from '../../protocol/jobs.js';
 import { quoted } from '../audit-log.js';
-import type { Login } from '../auth/logins.js';
-import { who, type LoggedInCall, type Services } from '../call.js';
+import { maySee, type Login } from '../auth/logins.js';
+import { audit, who, type LoggedInCall, type Services } from '../call.js';
 import type { JobOrder } from '../jobs/dispatcher.js';
 import type { JobRecord } from '../jobs/job-record.js';
 
@@ -33,7 +33,8 @@ export function startJobs(
     const where = spec.cwd ? ` in ${quoted(spec.cwd)}` : '';
     // Names only: the values may be secrets.
     const names = spec.env ? ` with variables ${quoted(Object.keys(spec.env))}` : '';
-    services.audit.record(
+    audit(
+      call,
       'dispatcher',
       `Job ${quoted(id)}: ${who(call)} ran ${what} as ${(runAs ?? services.accounts.own).name}${where}${names}`,
     );
@@ -45,10 +46,7 @@ export function startJobs(
 export function cancelJobs(call: LoggedInCall, records: JobRecord[]): void {
   checkMayRunJobs(call);
   const { login, services } = call;
-  if (
-    login.isConfined &&
-    records.some(({ status, isConfined }) => !isConfined || status.user !== login.account.name)
-  ) {
+  if (!records.every((record) => maySee(login, record))) {
     throw new ApiError(
       403,
       'A login with an empty password may cancel only the jobs that run as its own account.',
@@ -56,7 +54,7 @@ export function cancelJobs(call: LoggedInCall, records: JobRecord[]): void {
   }
   for (const record of records) {
     if (services.dispatcher.find(record.status.id) !== record) continue;
-    services.audit.record('dispatcher', `Job ${quoted(record.status.id)}: cancelled by ${who(call)}`);
+    audit(call, 'dispatcher', `Job ${quoted(record.status.id)}: cancelled by ${who(call)}`);
     services.dispatcher.cancel(record, `Cancelled by ${login.account.name}.`);
   }
 }

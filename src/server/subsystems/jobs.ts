@@ -4,9 +4,10 @@ import * as z from 'zod/mini';
 import { ApiError } from '../../protocol/errors.js';
 import { count, jobIdSchema, jobSpecSchema } from '../../protocol/job-schemas.js';
 import { isFinalJobState, type JobActions, type JobSpec, type JobStatus } from '../../protocol/jobs.js';
+import { maySee } from '../auth/logins.js';
 import { readArgs, streamsOf, type Action, type LoggedInCall } from '../call.js';
 import type { JobRecord } from '../jobs/job-record.js';
-import { cancelJobs, checkMayRunJobs, startJobs, whyNoJobs } from './job-rights.js';
+import { cancelJobs, checkMayRunJobs, startJobs } from './job-rights.js';
 
 const DEFAULT_LISTED = 1000;
 const MAX_LIST_LENGTH = 2 * 1024 * 1024;
@@ -19,9 +20,18 @@ const listSchema = z.object({ limit: z.optional(count), unfinished: z.optional(z
 const watchSchema = z.object({ journal: z.optional(z.string()), after: z.optional(count) });
 const creditSchema = z.object({ upTo: count });
 
-function digestOf({ login }: LoggedInCall, { env = {}, ...spec }: JobSpec): string {
-  const parts = [login.account.name, login.isConfined, spec, Object.entries(env).sort()];
+function digestOf(call: LoggedInCall, { env = {}, ...spec }: JobSpec): string {
+  const parts = [submitterOf(call), spec, Object.entries(env).sort()];
   return createHash('sha256').update(JSON.stringify(parts)).digest('base64');
+}
+
+function statusFor({ login }: LoggedInCall, record: JobRecord): JobStatus {
+  if (!maySee(login, record))
+    throw new ApiError(
+      403,
+      'A login with an empty password reaches only the jobs that run as its own account.',
+    );
+  return record.status;
 }
 
 function byNumber({ services }: LoggedInCall, number: number): JobRecord {
@@ -30,8 +40,13 @@ function byNumber({ services }: LoggedInCall, number: number): JobRecord {
   return record;
 }
 
-async function latest({ services }: LoggedInCall, id: string): Promise<{ job: JobStatus | null }> {
-  return { job: (await services.dispatcher.latest(id))?.status ?? null };
+async function latest(call: LoggedInCall, id: string): Promise<{ job: JobStatus | null }> {
+  const record = await call.services.dispatcher.latest(id);
+  return { job: record ? statusFor(call, record) : null };
+}
+
+function submitterOf({ login }: LoggedInCall): string {
+  return `${login.isConfined} ${login.account.name}`;
 }
 
 /** Checks and takes the job in one turn, so that two copies of a request cannot both start it. */
@@ -40,7 +55,8 @@ async function submitOnce(call: LoggedInCall, id: string, spec: JobSpec): Promis
   const [known, digest] = [dispatcher.history.latest(id), digestOf(call, spec)];
   if (known?.digest === digest) return dispatcher.latest(id);
   if (known) throw new ApiError(409, `The id ${JSON.stringify(id)} belongs to another job.`);
-  if (dispatcher.isWithdrawn(id)) throw new ApiError(409, `The id ${JSON.stringify(id)} was withdrawn.`);
+  if (dispatcher.isWithdrawn(submitterOf(call), id))
+    throw new ApiError(409, `The id ${JSON.stringify(id)} was withdrawn.`);
   return (await startJobs(call, [{ id, spec, digest }]))[0];
 }
 
@@ -65,24 +81,24 @@ export const jobActions: Record<keyof JobActions, Action> = {
     changes: true,
     handle(call) {
       const { id } = readArgs(idSchema, call.args);
-      // Whoever cannot submit has nothing under way, and must not spoil the ids of those who can.
-      if (!whyNoJobs(call.login, call.services)) call.services.dispatcher.withdraw(id);
+      call.services.dispatcher.withdraw(submitterOf(call), id);
       return latest(call, id);
     },
   },
 
   list: {
-    handle({ args, services }) {
+    handle({ args, services, login }) {
       const { limit = DEFAULT_LISTED, unfinished } = readArgs(listSchema, args);
       const { history } = services.dispatcher;
       const jobs: JobStatus[] = [];
       let length = 0;
       for (const number of history.newestFirst()) {
         if (jobs.length >= limit || length > MAX_LIST_LENGTH) break;
-        const status = (unfinished ? history.open.get(number) : history.get(number))?.status;
-        if (!status || (unfinished && isFinalJobState(status.state))) continue;
-        jobs.push(status);
-        length += JSON.stringify(status).length;
+        const record = unfinished ? history.open.get(number) : history.get(number);
+        if (!record || !maySee(login, record) || (unfinished && isFinalJobState(record.status.state)))
+          continue;
+        jobs.push(record.status);
+        length += JSON.stringify(record.status).length;
       }
       return { jobs };
     },
@@ -120,7 +136,7 @@ export const jobActions: Record<keyof JobActions, Action> = {
   follow: {
     handle(call) {
       const { number, offset } = readArgs(followSchema, call.args);
-      const [streams, job] = [streamsOf(call), byNumber(call, number).status];
+      const [streams, job] = [streamsOf(call), statusFor(call, byNumber(call, number))];
       streams.output.unfollow(number);
       streams.output.checkRoom();
       call.afterReply(() => streams.follow(job, offset));

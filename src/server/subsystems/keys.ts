@@ -2,17 +2,13 @@ import * as z from 'zod/mini';
 import { readWireKey, type ListedKey } from '../../link/serving/key-list.js';
 import { ApiError } from '../../protocol/errors.js';
 import { quoted } from '../audit-log.js';
-import type { Login } from '../auth/logins.js';
-import { readArgs, who, type Action } from '../call.js';
+import { isAdministrator, type Login } from '../auth/logins.js';
+import { audit, readArgs, who, type Action } from '../call.js';
 import { localTime } from '../local-time.js';
 
 const label = z.optional(z.string().check(z.maxLength(256)));
 const registerSchema = z.object({ pub_key: z.string(), nickname: label, email: label });
 const revokeSchema = z.object({ pub_key: z.string(), user: label });
-
-function managesAllKeys({ access, isConfined }: Login): boolean {
-  return access === 'full' && !isConfined;
-}
 
 function checkMayChangeKeys({ isConfined }: Login): void {
   if (isConfined)
@@ -27,7 +23,7 @@ const list: Action = {
   handle({ login, services }) {
     const byOwner = new Map<string, Record<string, string>>();
     for (const listed of services.keys.all()) {
-      if (listed.owner !== login.account.name && !managesAllKeys(login)) continue;
+      if (listed.owner !== login.account.name && !isAdministrator(login)) continue;
       byOwner.set(listed.owner, { ...byOwner.get(listed.owner), [listed.wireKey]: describe(listed) });
     }
     return Object.fromEntries(byOwner);
@@ -45,7 +41,7 @@ const register: Action = {
       throw new ApiError(403, "The key must be that of this connection's TLS client certificate.");
     }
     const { fingerprint } = services.keys.register({ owner: login.account.name, wireKey, nickname, email });
-    services.audit.record('hostinfo', `Key registered: ${fingerprint} ${quoted(nickname)} by ${who(call)}`);
+    audit(call, 'hostinfo', `Key registered: ${fingerprint} ${quoted(nickname)} by ${who(call)}`);
     return {};
   },
 };
@@ -57,12 +53,12 @@ const revoke: Action = {
     checkMayChangeKeys(login);
     const { pub_key, user } = readArgs(revokeSchema, call.args);
     const owner = user || login.account.name;
-    if (owner !== login.account.name && !managesAllKeys(login))
+    if (owner !== login.account.name && !isAdministrator(login))
       throw new ApiError(403, "Only an account with full access may revoke another's key.");
     const listed = services.keys.find(readWireKey(pub_key));
     if (listed?.owner !== owner) throw new ApiError(404, `That key is not registered to ${quoted(owner)}.`);
     services.keys.revoke(listed);
-    services.audit.record('hostinfo', `Key revoked: ${listed.fingerprint} of ${owner} by ${who(call)}`);
+    audit(call, 'hostinfo', `Key revoked: ${listed.fingerprint} of ${owner} by ${who(call)}`);
     return {};
   },
 };

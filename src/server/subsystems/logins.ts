@@ -1,7 +1,7 @@
 import * as z from 'zod/mini';
 import { isRecord } from '../../protocol/messages.js';
 import type { Login } from '../auth/logins.js';
-import { readArgs, type Call } from '../call.js';
+import { audit, readArgs, type Call } from '../call.js';
 
 const passwordSchema = z.object({ username: z.string(), password: z.optional(z.string()) });
 const tokenSchema = z.object({ token: z.string() });
@@ -31,7 +31,8 @@ export const loginRequests: Record<string, (call: Call) => unknown> = {
     const { token } = readArgs(tokenSchema, call.args);
     return logIn(call, async () => {
       const login = await call.services.authenticator.byToken(call.caller.origin, token);
-      call.services.audit.record(
+      audit(
+        { ...call, login },
         'hostinfo',
         `Login: ${login.account.name} from ${call.caller.origin.label} by token`,
       );
@@ -58,6 +59,6 @@ export const loginRequests: Record<string, (call: Call) => unknown> = {
     caller.setLogin(undefined);
     if (!login) return;
     services.logins.end(login, 'The login was signed out.');
-    services.audit.record('hostinfo', `Sign-out: ${login.account.name} from ${origin.label}`);
+    audit({ services, login }, 'hostinfo', `Sign-out: ${login.account.name} from ${origin.label}`);
   },
 };

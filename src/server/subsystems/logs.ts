@@ -24,9 +24,14 @@ const time = z.optional(
     'must be a number',
   ),
 );
-const logName = z.enum([...auditLogNames, ...UNUSED_LOGS]);
+const knownLogs = new Set<unknown>([...auditLogNames, ...UNUSED_LOGS]);
 const readSchema = z.object({
-  logs: z.optional(z.union([logName, z.array(logName)], `must name ${auditLogNames.join(' or ')}`)),
+  logs: z.optional(
+    z.custom<string | string[]>(
+      (logs) => [logs].flat().every((name) => knownLogs.has(name)),
+      `must name ${auditLogNames.join(' or ')}`,
+    ),
+  ),
   time_format: z.optional(z.enum(Object.keys(timeFormats) as (keyof typeof timeFormats)[])),
   start_time: time,
   end_time: time,
@@ -48,9 +53,9 @@ export const logActions: Record<string, Action> = {
   read_logs: {
     async handle({ args, login, services }) {
       const { logs, time_format = 'time_t_seconds', start_time, end_time } = readArgs(readSchema, args);
+      if (login.isConfined) throw new ApiError(403, 'A login with an empty password cannot read logs.');
       // Who logs in from where is for administrators. Jobs are open to every reader anyway.
-      const allowed: readonly AuditLogName[] =
-        login.access === 'full' && !login.isConfined ? auditLogNames : ['dispatcher'];
+      const allowed: readonly AuditLogName[] = login.access === 'full' ? auditLogNames : ['dispatcher'];
       const wanted = [logs ?? []].flat();
       if (wanted.includes('hostinfo') && !allowed.includes('hostinfo'))
         throw new ApiError(403, 'The "hostinfo" log needs full access.');
