@@ -76,8 +76,10 @@ export async function measureStart(session: DesktopSession, folder?: string): Pr
   try {
     await sleep(SETTLE_MS);
     const browser = await chromium.connectOverCDP(/ws:\/\/\S+/.exec(printed)?.[0] ?? '');
-    const page = browser.contexts()[0]?.pages()[0];
+    const [context] = browser.contexts();
+    const page = context?.pages()[0] ?? (await context?.waitForEvent('page'));
     if (!page) throw new Error(`No window opened. ${printed}`);
+    await page.waitForURL(/index\.html$/);
     const paintedAt = await page.evaluate<number>(firstPaint);
     if (!folder && (await page.getByLabel('Command', { exact: true }).count()) === 0)
       throw new Error('The window has no command field.');

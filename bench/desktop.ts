@@ -41,7 +41,7 @@ async function startRows(): Promise<Row[]> {
       empty.push(await measureStart(session, folder));
     }
   } finally {
-    session.stop();
+    await session.stop();
   }
   function compare(key: keyof StartSample, unit: string, most: number): Omit<Row, 'work'> {
     const [own, peer] = [medianOf(ours.slice(1), key), medianOf(empty.slice(1), key)];

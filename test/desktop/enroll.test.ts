@@ -99,9 +99,14 @@ test.skipIf(!canMakeHosts)(
     await submit(page, 'Done');
     await see(page, '3 of 4 online');
 
-    await chooseFromMenu(page, 'More for plain', 'Uninstall over SSH…');
+    await chooseFromMenu(page, 'More for web', 'Uninstall over SSH…');
     await click(page, 'Uninstall');
-    await see(page, 'plain: Uninstalled.');
+    await submit(page, 'Hide');
+    await see(page, 'web needs an answer from you');
+    await click(page, 'Show');
+    await fill(page, { Answer: 'admin secret' });
+    await click(page, 'Continue');
+    await see(page, 'web: Uninstalled.');
     expect(host.serverPids()).toHaveLength(1);
   },
 );

@@ -1,7 +1,8 @@
 /** A desktop of its own: screen, session bus, keychain, notification daemon and tray host. Free of Vitest, for the benchmark. */
 import { execFile, spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, symlinkSync, writeFileSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -16,8 +17,10 @@ export interface DesktopSession {
   run(program: string, ...args: string[]): Promise<string>;
   /** Ends this detached child with the session, and gives the first line that it prints. */
   adopt(child: ChildProcess): Promise<string>;
-  stop(): void;
+  stop(): Promise<void>;
 }
+
+const STOP_PATIENCE_MS = 8000;
 
 const panelSettings = `<channel name="xfce4-panel" version="1.0">
   <property name="configver" type="int" value="2"/>
@@ -78,18 +81,26 @@ export async function startDesktopSession({ keychain = true, tray = true } = {})
     (await start(program, args, input)).stdout?.resume();
     await run('gdbus', 'wait', '--session', '--timeout', '60', busName);
   }
-  function stop(): void {
-    process.off('exit', stop);
-    for (const { pid } of children.splice(0).reverse()) {
+  function terminate(): void {
+    for (const { pid } of children.toReversed()) {
       try {
         if (pid) process.kill(-pid, 'SIGTERM');
       } catch {
         // It has ended already.
       }
     }
-    rmSync(home, { recursive: true, force: true, maxRetries: 10 });
   }
-  process.on('exit', stop);
+  async function stop(): Promise<void> {
+    process.off('exit', terminate);
+    const running = children.filter(({ exitCode, signalCode }) => exitCode === null && signalCode === null);
+    terminate();
+    const timer = setTimeout(() => running.forEach((child) => child.kill('SIGKILL')), STOP_PATIENCE_MS);
+    await Promise.all(running.map((child) => once(child, 'exit')));
+    clearTimeout(timer);
+    // What the bus started is no child of ours, and may still be saving its settings.
+    await rm(home, { recursive: true, force: true, maxRetries: 10 });
+  }
+  process.on('exit', terminate);
 
   try {
     for (const folder of ['run', 'services']) mkdirSync(join(home, folder), { mode: 0o700 });
@@ -115,7 +126,7 @@ export async function startDesktopSession({ keychain = true, tray = true } = {})
         serve('org.kde.StatusNotifierWatcher', 'xfce4-panel', ['--disable-wm-check', '--sm-client-disable']),
     ]);
   } catch (error) {
-    stop();
+    await stop();
     throw error;
   }
   const adopt = (child: ChildProcess): Promise<string> => {
