@@ -1,4 +1,5 @@
 import { build, type BuildOptions } from 'esbuild';
+import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { writeIcons } from './icons/icons.js';
 
@@ -21,6 +22,7 @@ function command(entry: string, name: string): BuildOptions {
   };
 }
 
+const MAIN_PIECE = 'main-';
 const production: BuildOptions = { minify: true, define: { 'process.env.NODE_ENV': '"production"' } };
 /** The Chromium of the oldest Electron that is supported. */
 const page: BuildOptions = { ...production, platform: 'browser', target: 'chrome130' };
@@ -29,7 +31,12 @@ const desktop: BuildOptions[] = [
   {
     ...production,
     entryPoints: ['src/main/entry.ts'],
-    outfile: 'dist/main.js',
+    outdir: 'dist',
+    entryNames: 'main',
+    // What is imported late is then parsed late too. The pieces lie beside main.js, since they find files from there.
+    splitting: true,
+    metafile: true,
+    chunkNames: `${MAIN_PIECE}[name]-[hash]`,
     platform: 'node',
     format: 'esm',
     target: 'node20',
@@ -89,10 +96,14 @@ const bundles: BuildOptions[] = [
 ];
 
 export async function bundleAll(): Promise<void> {
-  writeIcons(join(projectRoot, 'dist', 'icons'));
-  await Promise.all(
+  const dist = join(projectRoot, 'dist');
+  writeIcons(join(dist, 'icons'));
+  const results = await Promise.all(
     bundles.map((options) =>
       build({ absWorkingDir: projectRoot, bundle: true, logLevel: 'warning', ...options }),
     ),
   );
+  const written = results.flatMap(({ metafile }) => Object.keys(metafile?.outputs ?? {}));
+  const isStale = (name: string): boolean => name.startsWith(MAIN_PIECE) && !written.includes(`dist/${name}`);
+  for (const name of readdirSync(dist).filter(isStale)) rmSync(join(dist, name), { force: true });
 }

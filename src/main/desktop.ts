@@ -12,28 +12,19 @@ import { listHandlers } from './handlers/lists.js';
 import { machineHandlers } from './handlers/machines.js';
 import { runHandlers, savedHandlers } from './handlers/runs.js';
 import { serveCalls } from './ipc.js';
-import { Notices } from './notices.js';
 import { announceRuns } from './notifications/announce-runs.js';
 import { watchMachines } from './notifications/machine-alerts.js';
 import { createNotifier } from './notifications/notifier.js';
-import { PreferenceStore } from './preferences.js';
 import { guardQuit } from './quit.js';
 import { RecentRuns } from './recent-runs.js';
-import { startsAtLogin, wasStartedHidden } from './start-at-login.js';
+import { startsAtLogin } from './start-at-login.js';
 import { showTray } from './tray/tray.js';
 import { Feed } from './window/feed.js';
-import { MainWindow } from './window/main-window.js';
-import { lockDownSession, servePage } from './window/page.js';
 
-export function startDesktop(home: string): void {
-  const notices = new Notices();
-  const preferences = new PreferenceStore(app.getPath('userData'), (notice) => notices.add(notice));
-  lockDownSession();
-  servePage();
-  const window = new MainWindow(preferences);
-  // First, so that the renderer starts while the rest is set up.
-  if (!wasStartedHidden()) window.show();
-
+export function startDesktop(
+  home: string,
+  { window, preferences, notices }: Pick<HandlerParts, 'window' | 'preferences' | 'notices'>,
+): void {
   const server = new EmbeddedServer((notice) => notices.add(notice));
   const client = openClient({ home, resident: true, launchEmbedded: (dataDir) => server.launch(dataDir) });
   for (const notice of client.startupNotices) notices.add(notice);
@@ -84,9 +75,5 @@ export function startDesktop(home: string): void {
     alerts.forgiveOutage();
     client.wake();
   });
-  app.on('second-instance', (_event, argv) => wasStartedHidden(argv) || window.show());
-  app.on('activate', () => window.show());
-  // Listening is what keeps the app in the tray.
-  app.on('window-all-closed', () => {});
   guardQuit(client, server, window);
 }

@@ -3,14 +3,35 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { defaultHome } from '../client/profile.js';
 import { errorMessage } from '../protocol/errors.js';
-import { startDesktop } from './desktop.js';
+import { Notices } from './notices.js';
+import { PreferenceStore } from './preferences.js';
+import { wasStartedHidden } from './start-at-login.js';
 import { installApplicationMenu } from './window/application-menu.js';
-import { registerPageScheme } from './window/page.js';
+import { MainWindow } from './window/main-window.js';
+import { lockDownSession, registerPageScheme, servePage } from './window/page.js';
 
 function fail(error: unknown): void {
   console.error(error);
   dialog.showErrorBox('SysAdm cannot start', errorMessage(error));
   app.exit(1);
+}
+
+/** The window comes first, so that its renderer starts while the rest of main is loaded. */
+function start(home: string): Promise<void> {
+  const notices = new Notices();
+  const preferences = new PreferenceStore(app.getPath('userData'), (notice) => notices.add(notice));
+  const window = new MainWindow(preferences);
+  const started = import('./desktop.js').then(({ startDesktop }) =>
+    startDesktop(home, { window, preferences, notices }),
+  );
+  lockDownSession();
+  servePage(started);
+  if (!wasStartedHidden()) window.show();
+  app.on('second-instance', (_event, argv) => wasStartedHidden(argv) || window.show());
+  app.on('activate', () => window.show());
+  // Listening is what keeps the app in the tray.
+  app.on('window-all-closed', () => {});
+  return started;
 }
 
 try {
@@ -29,7 +50,7 @@ try {
     // Not awaited: Electron holds back "ready" until this module has finished.
     app
       .whenReady()
-      .then(() => startDesktop(home))
+      .then(() => start(home))
       .catch(fail);
   } else {
     console.error('SysAdm is already running on this profile; showing its window.');

@@ -33,12 +33,14 @@ export function registerPageScheme(): void {
   ]);
 }
 
-export function servePage(): void {
+/** Scripts are held back until `callsAreServed`, so that the page's first call finds someone there. */
+export function servePage(callsAreServed: Promise<void>): void {
   // Node loads this class on first use, which is better done while the renderer is still starting.
   setImmediate(() => new Response());
   protocol.handle('app', async ({ url }) => {
     const type = contentTypes.get(url);
     if (!type) return new Response(null, { status: 404 });
+    if (type === 'text/javascript') await callsAreServed;
     return new Response(await readFile(join(import.meta.dirname, 'renderer', url.slice(ORIGIN.length))), {
       headers: {
         'Content-Type': `${type}; charset=utf-8`,
