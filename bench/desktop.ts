@@ -1,20 +1,13 @@
 /** The desktop app's figures: under a fleet's output, at start and in the tray. It needs a built `dist/`. */
 import { startDesktopSession } from '../test/desktop/support/session.js';
+import { median, type Row } from './support/figures.js';
 import { measureFlood } from './desktop-flood.js';
 import { measureStart, writeEmptyApp, type StartSample } from './desktop-start.js';
-
-interface Row {
-  work: string;
-  ours: string;
-  peer: string;
-  target: string;
-  met: boolean;
-}
 
 const ROUNDS = 5;
 
 function medianOf<Key extends string>(samples: Record<Key, number>[], key: Key): number {
-  return samples.map((sample) => sample[key]).sort((left, right) => left - right)[samples.length >> 1] ?? NaN;
+  return median(samples.map((sample) => sample[key]));
 }
 
 async function floodRow(): Promise<Row> {

@@ -1,4 +1,5 @@
 import { cpus, release, totalmem } from 'node:os';
+import { measureDesktop } from './desktop.js';
 import { measureFleet } from './fleet.js';
 import { measureOutput } from './output.js';
 import { measureRequests } from './requests.js';
@@ -12,6 +13,7 @@ const groups: Record<string, (workshop: Workshop) => Promise<Row[]>> = {
   output: measureOutput,
   machines: measureManyMachines,
   history: measureHistory,
+  desktop: measureDesktop,
 };
 
 /** Prints a Markdown table. A missed target is a finding, not a failure. */

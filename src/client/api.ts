@@ -119,7 +119,7 @@ export interface IdentitiesApi {
   /** A name that no identity has yet. */
   suggestName(): string;
   create(name: string, bits?: 2048 | 3072 | 4096): Promise<Identity>;
-  /** PKCS#12, PEM or DER. Fails with `wrong-passphrase` if `password` does not open the file. */
+  /** PKCS#12, PEM or DER. Fails with `passphrase-needed` or `wrong-passphrase` if `password` does not open the file. */
   import(name: string, file: Uint8Array, password?: string): Promise<Identity>;
   /** Key and certificate. `password` encrypts the key and must not be empty. */
   export(identity: string, format: 'pem' | 'pkcs12', password: string): Promise<Uint8Array>;

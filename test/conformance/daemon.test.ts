@@ -107,7 +107,7 @@ test('the audit log says who did what from where, and holds no secret', async ()
     ]),
   );
   expect(Object.values(logs.dispatcher)).toEqual([
-    `Job "audited": ${me} from 127.0.0.1 ran ["echo hi","false"] as ${me}`,
+    `${me} from 127.0.0.1 ran ["echo hi","false"] as ${me}: job "audited"`,
     'Job "audited": failed (exit 1)',
   ]);
   expect(JSON.stringify(logs)).not.toMatch(new RegExp(`${wire.token}|typed-my-password`));

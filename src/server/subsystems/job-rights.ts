@@ -36,7 +36,7 @@ export function startJobs(
     audit(
       call,
       'dispatcher',
-      `Job ${quoted(id)}: ${who(call)} ran ${what} as ${(runAs ?? services.accounts.own).name}${where}${names}`,
+      `${who(call)} ran ${what} as ${(runAs ?? services.accounts.own).name}${where}${names}: job ${quoted(id)}`,
     );
   }
   return accepted;
@@ -54,7 +54,7 @@ export function cancelJobs(call: LoggedInCall, records: JobRecord[]): void {
   }
   for (const record of records) {
     if (services.dispatcher.find(record.status.id) !== record) continue;
-    audit(call, 'dispatcher', `Job ${quoted(record.status.id)}: cancelled by ${who(call)}`);
+    audit(call, 'dispatcher', `${who(call)} cancelled job ${quoted(record.status.id)}`);
     services.dispatcher.cancel(record, `Cancelled by ${login.account.name}.`);
   }
 }
