@@ -70,8 +70,9 @@ export function cureFor(client: Client, machineId: string): string | undefined {
   const state = machine && client.machines.status(machineId).state;
   if (state === 'needs-trust') return `If you expect that key, run: sysadm machine trust ${machine?.name}`;
   if (state === 'needs-login')
-    return `To register your key, run: sysadm machine login ${machine?.name} --user ${machine?.user ?? 'USER'}`;
-  if (state === 'locked') return 'Unlock the keychain, or set SYSADM_PASSPHRASE.';
+    return `To register your key, run: sysadm machine login ${machine?.name} --user ${machine?.user ?? 'USER'} (or "sysadm-server import-key" there)`;
+  if (state === 'locked')
+    return client.vault.state() === 'keychain-locked' ? 'Unlock the keychain.' : 'Set SYSADM_PASSPHRASE.';
 }
 
 /** Works on all machines at once. Failures are reported, and set the exit code; the rest come back in order. */

@@ -37,5 +37,5 @@ export function describeFailure(error: unknown): string {
 export function reportFailure(error: unknown): void {
   complain(describeFailure(error));
   if (hasCode(error, 'invalid', 'not-found')) process.exitCode = exitCodes.usage;
-  else process.exitCode = hasCode(error, 'unreachable') ? exitCodes.unknown : exitCodes.failed;
+  else process.exitCode ||= hasCode(error, 'unreachable') ? exitCodes.unknown : exitCodes.failed;
 }

@@ -12,6 +12,15 @@ export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
 
+/** For `--on`: given several times, it means all of them. */
+export function joinSelectors(): (value: string) => string {
+  const given: string[] = [];
+  return (value) => {
+    given.push(value);
+    return given.join(',');
+  };
+}
+
 export function positiveInteger(text: string): number {
   if (!/^[1-9]\d{0,8}$/.test(text)) throw new InvalidArgumentError('Give a whole number, 1 or more.');
   return Number(text);
@@ -40,7 +49,7 @@ export interface JobOptions {
 
 export function withJobOptions(command: Command): Command {
   return command
-    .option('--on <selector>', `where to run: ${SELECTOR_HELP}`, 'local')
+    .option('--on <selector>', `where to run: ${SELECTOR_HELP}`, joinSelectors(), 'local')
     .option('--shell', "join the words and give them to the machine's shell")
     .option('--timeout <seconds>', 'end each job after this long', seconds)
     .option('--batch <n>', 'run on this many machines at a time', positiveInteger)
@@ -55,6 +64,10 @@ export function withJobOptions(command: Command): Command {
 
 export function toJob(words: string[], options: JobOptions): Omit<RunRequest, 'machineIds'> {
   if (!words[0]) throw usageError('Name a program to run, as in: sysadm run -- uname -a');
+  // Taken as the program's own, it would send the command to this computer instead.
+  if (process.argv.at(-words.length - 1) !== '--' && words.some((word) => /^--on(=|$)/.test(word))) {
+    throw usageError('Options go before the program, as in: sysadm run --on NAME -- PROGRAM ARG…');
+  }
   const { shell, timeout, batch, maxFailures, okExit, cwd } = options;
   const timeoutMs = timeout && Math.ceil(timeout * 1000);
   return {

@@ -183,3 +183,24 @@ test('the app is left to announce a run whose CLI was killed, and not one that t
     .toMatchObject([{ state: 'succeeded', command: expect.stringContaining('ledger') }]);
   expect(app.runs.list()).toHaveLength(2);
 });
+
+test("a local job gets the caller's PATH, and no variable of an earlier call", async () => {
+  const { sysadm } = createProfile();
+  await sysadm(['run', '--', 'true'], { env: { TOKEN: 'secret' } });
+  const env = { PATH: `/only/now:${process.env.PATH}` };
+  expect((await sysadm(['run', '--shell', '--', 'echo "$TOKEN" ${PATH%%:*}'], { env })).stdout).toBe(
+    ' /only/now\n',
+  );
+});
+
+test('--on may be repeated, and after the program it is refused, not obeyed here', async () => {
+  const profile = createProfile();
+  await addServers(await profile.openWithKey(), ['box']);
+  const both = await profile.sysadm(['run', '--json', '--on', 'box', '--on', 'local', 'true']);
+  expect(both.stdout.trim().split('\n')).toHaveLength(2);
+  expect(await profile.sysadm(['run', 'echo', 'hi', '--on', 'box'])).toMatchObject({ code: 2, stdout: '' });
+  expect((await profile.sysadm(['run', '--', 'echo', '--on', 'box'])).stdout).toBe('--on box\n');
+  expect(
+    (await profile.sysadm(['run', '--on', 'box', 'true'], { env: { SYSADM_PASSPHRASE: '' } })).code,
+  ).toBe(255);
+});

@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { addServers, startKeyedDaemon } from '../support/fleet.js';
 import { createProfile, finish, outputOf, shell } from '../support/profile.js';
@@ -213,4 +213,28 @@ test("this computer's server is started again if it dies or its folder is lost",
   rmSync(`${profile.home}/server`, { recursive: true });
   const reopened = profile.open();
   expect((await finish(reopened, reopened.runs.start(shell('true')))).state).toBe('succeeded');
+});
+
+test('a server restored from a backup cannot pass off another job as one that it has lost', async () => {
+  const { profile, client, server, gate } = await setUp();
+  const journal = `${server.dataDir}/journal.jsonl`;
+  const backup = readFileSync(journal);
+  const lost = await client.runs.delivered(client.runs.start(shell(gate.wait, ['box'])).id);
+  client.close();
+  await server.kill();
+  writeFileSync(journal, backup);
+  await server.restart();
+  const later = profile.open();
+  await finish(later, later.runs.start(shell('echo another', ['box'])));
+  expect((await finish(later, lost)).result).toMatchObject({ state: 'unknown', output: '' });
+});
+
+test('a run abandoned while its link still looks alive ends when the link is lost', async () => {
+  const { client, proxy, gate } = await setUp();
+  const run = await client.runs.delivered(client.runs.start(shell(gate.wait, ['box'])).id);
+  proxy.stall();
+  client.runs.abandon(run.id);
+  proxy.isDown = true;
+  proxy.cut();
+  expect((await finish(client, run)).result.state).toBe('unknown');
 });

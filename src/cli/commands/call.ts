@@ -3,7 +3,7 @@ import type { Client } from '../../client/api.js';
 import { errorMessage } from '../../protocol/errors.js';
 import { onEachMachine, selectMachines, withClient } from '../context.js';
 import { usageError } from '../failure.js';
-import { SELECTOR_HELP } from '../options.js';
+import { joinSelectors, SELECTOR_HELP } from '../options.js';
 import { printJson } from '../terminal.js';
 
 export function parseJsonArgument(text: string, what: string): unknown {
@@ -33,6 +33,6 @@ export function addCallCommand(program: Command): void {
     .description("send any API request and print the reply's arguments")
     .argument('<namespace/name>', 'such as rpc/query')
     .argument('[json]', "the request's arguments", '{}')
-    .option('--on <selector>', SELECTOR_HELP, 'local')
+    .option('--on <selector>', SELECTOR_HELP, joinSelectors(), 'local')
     .action(withClient(call));
 }

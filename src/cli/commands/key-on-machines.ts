@@ -5,7 +5,13 @@ import type { Machine, RotationOutcome } from '../../client/types.js';
 import { SysadmError } from '../../protocol/errors.js';
 import { onEachMachine, selectMachines, unlockKeys, withClient } from '../context.js';
 import { exitCodes, usageError } from '../failure.js';
-import { readCredentials, SELECTOR_HELP, withLoginOptions, type LoginOptions } from '../options.js';
+import {
+  joinSelectors,
+  readCredentials,
+  SELECTOR_HELP,
+  withLoginOptions,
+  type LoginOptions,
+} from '../options.js';
 import { complain, note, print, printJson, printTable } from '../terminal.js';
 
 async function selectRemote(client: Client, selector: string): Promise<Machine[]> {
@@ -97,19 +103,19 @@ export function addKeyOnMachinesCommands(key: Command): void {
   withLoginOptions(key.command('register'))
     .description('register one of your keys on machines')
     .argument('[name]', 'the default key if left out')
-    .requiredOption('--on <selector>', SELECTOR_HELP)
+    .requiredOption('--on <selector>', SELECTOR_HELP, joinSelectors())
     .action(withClient(register));
   key
     .command('revoke')
     .description('revoke a key on machines')
     .argument('<key>', 'the name of one of your keys, or a fingerprint from "key list --on"')
-    .requiredOption('--on <selector>', SELECTOR_HELP)
+    .requiredOption('--on <selector>', SELECTOR_HELP, joinSelectors())
     .option('--force', 'even the key that you log in with')
     .action(withClient(revoke));
   key
     .command('rotate')
     .description('move machines to another key: register it, prove it, revoke the old one')
     .argument('[name]', 'a new key is made if left out')
-    .option('--on <selector>', 'all machines by default')
+    .option('--on <selector>', 'all machines by default', joinSelectors())
     .action(withClient(rotate));
 }

@@ -7,7 +7,7 @@ import { errorCode } from '../../protocol/errors.js';
 import { unlockKeys, withClient } from '../context.js';
 import { hasCode, usageError } from '../failure.js';
 import { askNewSecret, askSecret, canAsk, readInputFile, readPasswordFromStdin } from '../input.js';
-import { SELECTOR_HELP } from '../options.js';
+import { joinSelectors, SELECTOR_HELP } from '../options.js';
 import { formatTime, note, print, printJson, printTable } from '../terminal.js';
 import { addKeyOnMachinesCommands, listRegisteredKeys } from './key-on-machines.js';
 
@@ -101,7 +101,7 @@ export function addKeyCommands(program: Command): void {
   key
     .command('list')
     .description('list your keys, or those registered on machines')
-    .option('--on <selector>', SELECTOR_HELP)
+    .option('--on <selector>', SELECTOR_HELP, joinSelectors())
     .option('--json', 'print JSON')
     .action(withClient(list));
   key

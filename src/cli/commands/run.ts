@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { LOCAL_MACHINE } from '../../client/names.js';
 import { attend, withAttendOptions, type AttendOptions } from '../attend.js';
 import { selectMachines, withClient } from '../context.js';
-import { usageError } from '../failure.js';
+import { exitCodes, hasCode, usageError } from '../failure.js';
 import { collect, toJob, withJobOptions, type JobOptions } from '../options.js';
 
 /** `NAME=VALUE`, or a bare `NAME` for its value here, which keeps a secret out of the argument list. */
@@ -45,12 +45,22 @@ export function addRunCommand(program: Command): void {
     .action(
       withClient(
         async (client, words: string[], options: JobOptions & AttendOptions & { env?: string[] }) => {
-          const job = { ...toJob(words, options), env: options.env && toEnvironment(options.env) };
-          const machineIds = (await selectMachines(client, options.on)).map(({ id }) => id);
-          // On this computer alone, a relative path means what it means in the shell that it was typed in.
+          const job = toJob(words, options);
+          const machines = await selectMachines(client, options.on).catch((error: unknown) => {
+            // Exit code 1 would pass for the job's own.
+            if (hasCode(error, 'keychain-locked', 'passphrase-needed', 'wrong-passphrase'))
+              process.exitCode = exitCodes.unknown;
+            throw error;
+          });
+          const machineIds = machines.map(({ id }) => id);
+          // On this computer alone, a program or a relative path means what it means in the shell that it was typed in.
           const here = machineIds.every((id) => id === LOCAL_MACHINE) ? currentFolder() : undefined;
           const cwd = here ? resolve(here, job.cwd ?? '') : job.cwd;
-          await attend(client, options, (start) => client.runs.start({ ...job, cwd, machineIds }, start));
+          const settings = [...(here && process.env.PATH ? ['PATH'] : []), ...(options.env ?? [])];
+          const env = settings.length > 0 ? toEnvironment(settings) : undefined;
+          await attend(client, options, (start) =>
+            client.runs.start({ ...job, cwd, env, machineIds }, start),
+          );
         },
       ),
     );

@@ -20,10 +20,16 @@ const START_PATIENCE_MS = 3000;
 /** What the last launch printed. */
 const START_LOG = 'start.log';
 
+/** The server outlives this command and runs the jobs of later ones, so it gets none of this one's own variables. */
+const SESSION_VARIABLES =
+  /^(HOME\w*|USER\w*|LOGNAME|SHELL|PATH|LANG|LC_\w+|TZ|TMPDIR|XDG_\w+|DISPLAY|WAYLAND_DISPLAY|DBUS_SESSION_BUS_ADDRESS|SSH_AUTH_SOCK|SystemRoot|SystemDrive|windir|ComSpec|PATHEXT|TE?MP|(LOCAL)?APPDATA|Program(Data|Files.*))$/i;
+
 export function launchIdleExitingServer(dataDir: string): void {
   mkdirSync(dataDir, { recursive: true, mode: 0o700 });
   const log = openSync(join(dataDir, START_LOG), 'w', 0o600);
-  const { SYSADM_PASSPHRASE, ...env } = process.env;
+  const env = Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => SESSION_VARIABLES.test(name)),
+  );
   const script = join(import.meta.dirname, 'sysadm-server.cjs');
   const args = [script, 'embedded', '--data-dir', dataDir, '--exit-idle-seconds', String(IDLE_EXIT_SECONDS)];
   spawn(process.execPath, args, {

@@ -26,18 +26,19 @@ export class Refusals {
     }
     try {
       const login = await logIn();
-      if (earlier.length > 0) this.#store(undefined);
+      if (earlier.length > 0) this.#store(() => undefined);
       return login;
     } catch (error) {
       if (error instanceof SysadmError && error.code === 'login-refused')
-        this.#store([...earlier, Date.now()].slice(-MAX_REFUSALS));
+        this.#store(() => [...this.#recent(), Date.now()].slice(-MAX_REFUSALS));
       throw error;
     }
   }
 
-  #store(times: number[] | undefined): void {
+  /** In one transaction, since other processes count too. */
+  #store(times: () => number[] | undefined): void {
     try {
-      this.#database.setSetting(this.#setting, times);
+      this.#database.write(() => this.#database.setSetting(this.#setting, times()), false);
     } catch {
       // A full disk must not hide how the login went.
     }

@@ -3,7 +3,10 @@ import type { JobSpec } from '../../protocol/jobs.js';
 import type { OutputSlice } from '../types.js';
 import { progressOf, type ResultRecord, type RunRecord } from './records.js';
 import { jobSpecOf } from './request.js';
+import { stopLevels } from './run-store.js';
 import { TrackedJob, type JobOwner } from './tracked-job.js';
+
+const LEARNT_LATE_MS = 5000;
 
 export interface RunHost {
   /** Sends the job to its machine. */
@@ -50,6 +53,10 @@ export class ActiveRun implements JobOwner {
     return this.record.summary.cancelRequested;
   }
 
+  get isAbandoned(): boolean {
+    return this.stopLevel >= stopLevels.abandon;
+  }
+
   /** Gives turns to waiting machines while there is room. */
   advance(): void {
     // A launch may fail at once, which calls this again.
@@ -88,7 +95,7 @@ export class ActiveRun implements JobOwner {
   /** Brings the summary in line with the results. */
   summarize(): void {
     const summary = { ...this.record.summary, ...progressOf(this.record.results) };
-    if (summary.state !== 'running') summary.finishedAt ??= Date.now();
+    if (summary.state !== 'running') summary.finishedAt ??= this.#endTime();
     this.record.summary = summary;
   }
 
@@ -109,6 +116,16 @@ export class ActiveRun implements JobOwner {
 
   saved(): Promise<void> {
     return this.#host.saved();
+  }
+
+  /** An end that was learnt long after, as on waking, is dated by how long the jobs took. */
+  #endTime(): number {
+    const { summary, request, results } = this.record;
+    const ranTogether =
+      !request.batch &&
+      results.every(({ state, durationMs }) => durationMs !== null && state !== 'interrupted');
+    const estimate = summary.createdAt + Math.max(...results.map(({ durationMs }) => durationMs ?? 0));
+    return ranTogether && Date.now() - estimate > LEARNT_LATE_MS ? estimate : Date.now();
   }
 
   #skipWaiting(reason: string): void {

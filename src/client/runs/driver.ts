@@ -14,7 +14,7 @@ import { Ownership } from './ownership.js';
 import { Recorder } from './recorder.js';
 import { newResult, newRun, type ResultRecord, type RunRecord } from './records.js';
 import type { Retention } from './retention.js';
-import { stopLevels, type RunStore } from './run-store.js';
+import type { RunStore } from './run-store.js';
 import type { TrackedJob } from './tracked-job.js';
 
 /** Past this many unfinished jobs on a machine, further ones that others start are not recorded. */
@@ -106,12 +106,7 @@ export class Driver {
     run.stopLevel = level;
     run.cancel();
     this.#recorder.changed(run);
-    if (level < stopLevels.abandon) return;
-    for (const job of run.jobs) {
-      if (!this.#machineJobs.get(job.record.machineId)?.isConnected) {
-        job.finish('unknown', 'Given up while the machine was out of touch. The job may still be running.');
-      }
-    }
+    for (const { record } of run.jobs) this.#machineJobs.get(record.machineId)?.giveUpAbandoned();
   }
 
   flush(): void {

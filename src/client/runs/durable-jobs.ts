@@ -39,7 +39,8 @@ export class DurableJobs implements JobProtocol {
     link.onBinary = (frame) => this.#enqueue(() => this.#onFrame(frame));
     const cursor = this.#context.foreign?.cursor();
     this.#position = readReply(journalPositionSchema, await this.#session.jobs('watch', { ...cursor }));
-    if (cursor?.journal !== this.#position.journal) this.#advanceCursor(this.#position.seq);
+    if (cursor?.journal !== this.#position.journal || cursor.after > this.#position.seq)
+      this.#advanceCursor(this.#position.seq);
   }
 
   async send(job: TrackedJob): Promise<void> {
@@ -58,7 +59,7 @@ export class DurableJobs implements JobProtocol {
     if (journal !== this.#position.journal)
       return job.finish('unknown', "The server's history was replaced meanwhile.");
     try {
-      await (jobNumber === null ? this.#settleLostReply(job) : this.#follow(job, jobNumber));
+      await (jobNumber === null ? this.#settleLostReply(job) : this.#followAgain(job, jobNumber));
     } catch (error) {
       if (!isRefusal(error)) throw error;
       // A busy server gets asked again over the next session.
@@ -68,9 +69,9 @@ export class DurableJobs implements JobProtocol {
   }
 
   async cancel(job: TrackedJob): Promise<void> {
-    const { jobNumber: number, journal } = job.record.delivery;
-    // Without a number, it is cancelled when its acknowledgement comes.
-    if (number === null || journal !== this.#position.journal) return;
+    const { jobNumber: number } = job.record.delivery;
+    // Otherwise it is cancelled when this session has its acknowledgement.
+    if (number === null || this.#byNumber.get(number) !== job) return;
     try {
       await this.#session.jobs('cancel', { number });
     } catch (error) {
@@ -88,9 +89,19 @@ export class DurableJobs implements JobProtocol {
     await this.#acknowledged(job, readReply(jobReplySchema, reply).job);
   }
 
+  /** A server restored from a backup gives the same numbers to other jobs, so the id is asked for first. */
+  async #followAgain(job: TrackedJob, number: number): Promise<void> {
+    const found = readReply(
+      maybeJobReplySchema,
+      await this.#session.jobs('get', { id: job.record.delivery.jobId }),
+    ).job;
+    if (found && found.number >= number) await this.#follow(job, number);
+    else job.finish('unknown', "The job is no longer in the server's history.");
+  }
+
   async #settleLostReply(job: TrackedJob): Promise<void> {
     const { jobId, sentAfterSeq } = job.record.delivery;
-    const mayBeForgotten = this.#position.forgotten > sentAfterSeq;
+    const mayBeForgotten = this.#position.forgotten > sentAfterSeq || this.#position.seq < sentAfterSeq;
     if (isStillWanted(job) && !mayBeForgotten) {
       try {
         return await this.#submit(job);

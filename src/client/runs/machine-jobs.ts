@@ -87,9 +87,17 @@ export class MachineJobs {
   noteStatus(): void {
     const { reason } = this.#connection.status;
     if (!reason) return;
+    this.giveUpAbandoned();
     const note = `Out of touch; the result comes when the machine does. ${reason}`;
     for (const job of this.#jobs)
       if (!job.isUnsent && job.record.reason !== note) job.update({ reason: note });
+  }
+
+  giveUpAbandoned(): void {
+    if (this.isConnected) return;
+    for (const job of this.#jobs)
+      if (job.owner.isAbandoned)
+        job.finish('unknown', 'Given up while the machine was out of touch. The job may still be running.');
   }
 
   finishAll(reason: string): void {

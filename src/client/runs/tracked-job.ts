@@ -10,6 +10,8 @@ import type { Delivery, ResultRecord } from './records.js';
 export interface JobOwner {
   readonly spec: JobSpec;
   readonly isCancelled: boolean;
+  /** Nobody waits any longer for machines that are out of touch. */
+  readonly isAbandoned: boolean;
   changed(job: TrackedJob): void;
   received(job: TrackedJob, slice: OutputSlice): void;
   /** The job was out of sight for so long that starting more machines now would be a surprise. */

@@ -1,5 +1,6 @@
 /** What the `sysadm-server` and `sysadm-bridge` commands share. */
 import { InvalidArgumentError, type Command } from 'commander';
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { errorMessage } from '../../protocol/errors.js';
 import { defaultDataFolder, enterDataFolder } from './data-folder.js';
@@ -43,7 +44,14 @@ export function addDaemonBasics(program: Command, defaultPort: number): Command 
     .option('--tls-key <file>', 'its key, in PEM')
     .command('fingerprint')
     .description('print the fingerprint that clients are asked to confirm')
-    .action((_options, command: Command) => console.log(servedFingerprint(enteredDataDir(command))));
+    .action((_options, command: Command) => {
+      const isNew = !existsSync(dataDirOf(command));
+      console.log(servedFingerprint(enteredDataDir(command)));
+      if (isNew)
+        warn(
+          `That key is new, in ${dataDirOf(command)}. For a running daemon's, use its account and its --data-dir.`,
+        );
+    });
   return program;
 }
 

@@ -87,7 +87,7 @@ export class Authenticator {
         'key',
         undefined,
         'no registered key',
-        "No registered key answered this connection's challenge within 30 s.",
+        "The key is not registered here, or its answer is not to this connection's present challenge.",
       );
     }
     if (!standing?.access)

@@ -40,7 +40,10 @@ export function failureToStart(error: unknown, { argv, cwd }: Launch): StepOutco
   if (problem) return failed(126, `The working folder ${cwd.slice(0, 200)} ${problem}.`);
   const code = errorCode(error);
   if (code === 'ENOENT' || code === 'ENOTDIR')
-    return failed(127, `No such program: ${program} was not found.`);
+    return failed(
+      127,
+      `No such program: ${program} was not found.${/\s/.test(program ?? '') ? ' A whole command line needs a shell.' : ''}`,
+    );
   if (code === 'EACCES' || code === 'EPERM')
     return failed(126, `Permission denied: ${program} may not be run.`);
   if (code === 'E2BIG') return failed(126, `The arguments of ${program} are too long for this system.`);

@@ -118,7 +118,8 @@ export const jobActions: Record<keyof JobActions, Action> = {
     handle(call) {
       const { journal, after } = readArgs(watchSchema, call.args);
       const [streams, { history }] = [streamsOf(call), call.services.dispatcher];
-      const isOurs = after !== undefined && journal === history.position.journal;
+      const isOurs =
+        after !== undefined && after <= history.position.seq && journal === history.position.journal;
       const { seq } = history.position;
       const unfinished = new Set(history.open.keys());
       call.afterReply(() => {
