@@ -76,13 +76,14 @@ export async function startSsh(workshop: Workshop): Promise<Ssh> {
   return {
     cold,
     async multiplex(hosts) {
-      const options = `${cold} -o ControlPath=${folder}/%n`;
+      const options = `${cold} -o ControlPath=${folder}/%n.sock`;
       for (const host of hosts) workshop.start(['ssh', ...options.split(' '), '-M', '-N', host]);
-      for (let waited = 0; !hosts.every((host) => existsSync(join(folder, host))); waited += 50) {
+      for (let waited = 0; !hosts.every((host) => existsSync(join(folder, `${host}.sock`))); waited += 50) {
         if (waited > 60_000) throw new Error('The ssh master connections did not open.');
         await sleep(50);
       }
-      return options;
+      // Otherwise ssh would quietly make a new connection if a master had gone, and lose unfairly.
+return `${options} -o ProxyCommand=false`;
     },
   };
 }
