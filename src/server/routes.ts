@@ -16,6 +16,7 @@ import { logActions } from './subsystems/logs.js';
 import { networkActions, systemActions } from './subsystems/system.js';
 
 const IDENTIFY = 'rpc/identify';
+const HOSTNAME_LIFETIME_MS = 1000;
 
 function listRights({ login, services }: LoggedInCall): Record<string, string> {
   const jobs = whyNoJobs(login, services) ? 'read' : 'read/write';
@@ -86,8 +87,13 @@ async function beginLoggedIn(action: Action, call: Call): Promise<{ reply: unkno
   return { reply: action.handle({ ...call, login }) };
 }
 
+let identity = { hostname: '', askedAt: -Infinity };
+
 export function identify(): { type: 'server'; hostname: string } {
-  return { type: 'server', hostname: hostname() };
+  // Asking the system costs as much as all the rest of this request.
+  if (performance.now() - identity.askedAt > HOSTNAME_LIFETIME_MS)
+    identity = { hostname: hostname(), askedAt: performance.now() };
+  return { type: 'server', hostname: identity.hostname };
 }
 
 const identifyRoute: Route = { begin: async () => ({ reply: identify() }) };

@@ -12,6 +12,9 @@ import type { TrackedJob } from './tracked-job.js';
 
 /** The server keeps output too, so it can wait here without risk. A change of state cannot. */
 const OUTPUT_DELAY_MS = 250;
+/** In a flood only the end is kept, so most of what would be saved now would soon be dropped again. */
+const FLOOD_BYTES = 4 * 1024 * 1024;
+const FLOOD_DELAY_MS = 2000;
 const RETRY_MS = 2000;
 const MAX_UNSAVED_BYTES = 64 * 1024 * 1024;
 
@@ -152,7 +155,13 @@ export class Recorder {
   }
 
   #flushLater(delayMs: number): void {
-    this.#later ??= setTimeout(() => this.flush(), delayMs);
+    this.#later ??= setTimeout(() => {
+      const isFlood = [...this.#dirty.values()].some((jobs) =>
+        [...jobs].some(({ unsaved }) => unsaved.size > FLOOD_BYTES),
+      );
+      if (isFlood) this.#later = setTimeout(() => this.flush(), FLOOD_DELAY_MS);
+      else this.flush();
+    }, delayMs);
   }
 
   #cancelTimers(): void {

@@ -10,6 +10,11 @@ import { OutputFiles, type OutputLimits } from './output-files.js';
 
 const MAX_WAITING_SPEC_BYTES = 64 * 1024 * 1024;
 const MAX_WITHDRAWN_IDS = 10_000;
+/**
+ * After a fork, each page that this process writes to is copied, so forks are cheapest back to back. But each
+ * blocks, and replies and output should not wait for a whole queue.
+ */
+const STARTS_PER_TURN = 8;
 
 export interface JobLimits extends HistoryLimits, OutputLimits {
   maxRunningJobs: number;
@@ -185,16 +190,17 @@ export class Dispatcher {
       throw new ApiError(429, 'Unfinished jobs may hold 64 MiB of commands in all.');
   }
 
-  /** One start a turn: making a process blocks, and replies and output should not wait for a whole batch. */
   #planStart(): void {
     if (this.#isStartPlanned || this.#waiting.size === 0) return;
     this.#isStartPlanned = true;
     setImmediate(() => {
       this.#isStartPlanned = false;
-      const [job] = this.#waiting;
-      if (!job?.isRecorded || this.#unfinished.size - this.#waiting.size >= this.#limits.maxRunningJobs)
-        return;
-      this.#start(job);
+      for (let count = 0; count < STARTS_PER_TURN; count++) {
+        const [job] = this.#waiting;
+        if (!job?.isRecorded || this.#unfinished.size - this.#waiting.size >= this.#limits.maxRunningJobs)
+          return;
+        this.#start(job);
+      }
       this.#planStart();
     });
   }
