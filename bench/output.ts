@@ -15,13 +15,15 @@ export async function measureOutput(workshop: Workshop): Promise<Row[]> {
   dialOut(hidden, bridge);
   const ssh = await (await startSsh(workshop)).multiplex(['host']);
   const profile = await createProfile(workshop, 'profile', [server]);
-  const sysadm = (line: string, expected: string): Promise<number> =>
-    workshop.timeLine(`${process.execPath} ${commandPath('sysadm')} ${line}`, expected, profile);
+  const locked = await createProfile(workshop, 'locked', [server], 'passphrase');
+  const sysadm = (line: string, expected: string, env = profile): Promise<number> =>
+    workshop.timeLine(`${process.execPath} ${commandPath('sysadm')} ${line}`, expected, env);
   await sleep(DIAL_OUT_MS);
   await sysadm(`bridge add relay ${bridge.address} --trust-new`, '');
 
   const took = await inTurns(7, {
     direct: () => sysadm('run --on server -- seq 12000000 | wc -c', BYTES),
+    passphrase: () => sysadm('run --on server -- seq 12000000 | wc -c', BYTES, locked),
     bridged: () => sysadm('run --on bridge:relay -- seq 12000000 | wc -c', BYTES),
     ssh: () => workshop.timeLine(`ssh -n ${ssh} host seq 12000000 | wc -c`, BYTES),
   });
@@ -35,7 +37,7 @@ export async function measureOutput(workshop: Workshop): Promise<Row[]> {
   return [
     {
       work: '`seq 12000000` (97 MB) to a cold CLI',
-      ours: ms(took.direct),
+      ours: `${ms(took.direct)} (${ms(took.passphrase)} with a passphrase)`,
       peer: `multiplexed ssh ${ms(took.ssh)}: ${times(took.direct / took.ssh)} its time`,
       target: 'within 4×',
       met: took.direct / took.ssh <= 4,

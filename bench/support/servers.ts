@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { generateKeyPairSync } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { projectRoot } from '../../build/bundles.js';
@@ -70,11 +71,17 @@ export async function createProfile(
   workshop: Workshop,
   name: string,
   machines: MachineEntry[],
-): Promise<{ SYSADM_HOME: string; SYSADM_PASSPHRASE: string }> {
-  const [home, passphrase] = [join(workshop.folder, name), 'a passphrase for measuring'];
-  const client = openClient({ home, passphrase });
-  await client.identities.import('key', Buffer.from(key.privateKey));
+  guard: 'keychain' | 'passphrase' = 'keychain',
+): Promise<NodeJS.ProcessEnv> {
+  const home = join(workshop.folder, name);
+  const env = {
+    SYSADM_HOME: home,
+    ...(guard === 'keychain' ? await workshop.keychain() : { SYSADM_PASSPHRASE: 'for measuring' }),
+  };
+  writeFileSync(`${home}.pem`, key.privateKey);
+  await workshop.timeLine(`${process.execPath} ${commandPath('sysadm')} key import ${home}.pem`, '', env);
+  const client = openClient({ home });
   client.machines.addEntries(machines);
   client.close();
-  return { SYSADM_HOME: home, SYSADM_PASSPHRASE: passphrase };
+  return env;
 }

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { promisify } from 'node:util';
 import { projectRoot } from '../../build/bundles.js';
+import { startDesktopSession, type DesktopSession } from '../../test/desktop/support/session.js';
 
 const cache = join(projectRoot, '.cache', 'bench');
 
@@ -23,6 +24,7 @@ export class Workshop {
   /** Beside the checkout, since /tmp may be memory and would make flushing free. */
   readonly folder: string;
   readonly #children: ChildProcess[] = [];
+  #desktop: Promise<DesktopSession> | undefined;
 
   constructor() {
     mkdirSync(cache, { recursive: true });
@@ -78,7 +80,14 @@ export class Workshop {
     return 1000 * (ended - began);
   }
 
+  /** The environment that reaches a real, unlocked keychain of our own. */
+  async keychain(): Promise<NodeJS.ProcessEnv> {
+    const { env } = await (this.#desktop ??= startDesktopSession({ tray: false }));
+    return { DBUS_SESSION_BUS_ADDRESS: env.DBUS_SESSION_BUS_ADDRESS, SYSADM_PASSPHRASE: '' };
+  }
+
   async close(): Promise<void> {
+    await (await this.#desktop)?.stop();
     const living = this.#children.filter((child) => child.exitCode === null && child.signalCode === null);
     await Promise.all(living.map((child) => (child.kill(), once(child, 'exit'))));
     rmSync(this.folder, { recursive: true, force: true, maxRetries: 5 });
