@@ -15,7 +15,9 @@ const tasks = {
     timed(async () => {
       client = openClient({ resident: true, launchEmbedded: () => {} });
       machineIds = client.machines.select('tag:fleet').map(({ id }) => id);
-      while (!allOnline()) await sleep(20);
+      for (const began = Date.now(); !allOnline(); await sleep(20)) {
+        if (Date.now() - began > 60_000) throw new Error('Not all machines connected within a minute.');
+      }
     }),
 
   run: () =>

@@ -83,7 +83,7 @@ export async function startSsh(workshop: Workshop): Promise<Ssh> {
         await sleep(50);
       }
       // Otherwise ssh would quietly make a new connection if a master had gone, and lose unfairly.
-return `${options} -o ProxyCommand=false`;
+      return `${options} -o ProxyCommand=false`;
     },
   };
 }

@@ -59,7 +59,10 @@ export class Workshop {
       bundle: true,
       platform: 'node',
       external: ['libsql', 'keytar', 'koffi'],
-      define: { 'import.meta.dirname': JSON.stringify(join(projectRoot, 'dist')) },
+      define: {
+        'import.meta.dirname': JSON.stringify(join(projectRoot, 'dist')),
+        'import.meta.filename': '__filename',
+      },
       logLevel: 'error',
     });
     const { child, nextLine } = this.start([process.execPath, outfile], env);
