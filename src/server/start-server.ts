@@ -1,6 +1,6 @@
 import { createPublicKey } from 'node:crypto';
 import { join, resolve } from 'node:path';
-import { toWireKey } from '../link/public-key.js';
+import { importKey } from './key-import.js';
 import { Server } from './server.js';
 import { withDefaults, type Settings } from './settings.js';
 
@@ -35,20 +35,12 @@ export async function startServer({
     helperProgram,
     warn,
   });
-  const { identity, keys, audit } = server.services;
+
   return {
     port: server.address?.port,
     restPort: server.restAddress?.port,
-    fingerprint: identity.fingerprint,
-    importKey(owner, publicKeyPem) {
-      const { fingerprint } = keys.register({
-        owner,
-        wireKey: toWireKey(createPublicKey(publicKeyPem)),
-        nickname: '',
-        email: '',
-      });
-      audit.record('hostinfo', `Key imported: ${fingerprint} for ${owner} on this machine`);
-    },
+    fingerprint: server.services.identity.fingerprint,
+    importKey: (owner, pem) => void importKey(server.services, { owner, key: createPublicKey(pem) }),
     close: () => server.close(),
   };
 }

@@ -43,10 +43,6 @@ export class Connections {
     this.#limits = limits;
   }
 
-  get count(): number {
-    return this.#open.size;
-  }
-
   accept(socket: Socket): void {
     const { maxConnections, maxConnectionsPerAddress, loginSeconds } = this.#limits;
     const address = plainAddress(socket.remoteAddress);
