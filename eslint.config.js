@@ -4,12 +4,13 @@ import reactHooks from 'eslint-plugin-react-hooks';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-/** What each folder of src/ may import: `code` freely, `types` with `import type` only. */
+/** What each source folder may import: `code` freely, `types` with `import type` only. */
 const layers = {
   protocol: { code: [], node: false },
   link: { code: ['protocol'] },
   server: { code: ['protocol', 'link'] },
   bridge: { code: ['protocol', 'link'] },
+  installer: { code: ['protocol', 'link'] },
   client: { code: ['protocol', 'link'] },
   cli: { code: ['protocol', 'client'] },
   library: { code: ['protocol', 'link', 'client', 'server'] },
@@ -34,7 +35,7 @@ const layerRules = Object.entries(layers).map(([name, { code, types = [], node =
   if (!node) patterns.push({ regex: '^node:', message: `${name}/ runs without Node.` });
   if (!electron) patterns.push({ regex: '^electron', message: `${name}/ runs without Electron.` });
   return {
-    files: [`src/${name}/**`],
+    files: [`${name}/**`],
     ignores: tests,
     rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] },
   };
@@ -64,7 +65,7 @@ export default tseslint.config(
     },
   },
   {
-    files: ['{src,build,bench}/**/*.{ts,tsx}'],
+    files: ['index.ts', `{${Object.keys(layers)},build,bench}/**/*.{ts,tsx}`],
     ignores: tests,
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
     rules: {
@@ -75,7 +76,7 @@ export default tseslint.config(
     },
   },
   {
-    files: ['src/renderer/**'],
+    files: ['renderer/**'],
     plugins: { 'react-hooks': reactHooks },
     rules: { 'react-hooks/rules-of-hooks': 'error', 'react-hooks/exhaustive-deps': 'error' },
   },

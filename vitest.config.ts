@@ -2,7 +2,7 @@ import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
   test: {
-    include: ['{src,test,build,bench}/**/*.test.{ts,tsx}'],
+    include: ['*/**/*.test.{ts,tsx}'],
     globalSetup: ['test/support/build-first.ts'],
     setupFiles: ['test/support/seed.ts'],
     // Generous, because they only catch hangs: no test measures speed.

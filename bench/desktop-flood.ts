@@ -5,7 +5,7 @@ import type { Page } from 'playwright-core';
 import { launchApp, stopApp, windowOf } from '../test/desktop/support/launch.js';
 import { addMachines } from '../test/desktop/support/machines.js';
 import type { DesktopSession } from '../test/desktop/support/session.js';
-import { openClient } from '../src/client/client.js';
+import { openClient } from '../client/client.js';
 
 const MACHINES = 50;
 const LINES = 10_000;

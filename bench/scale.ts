@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import type { MachineEntry } from '../src/client/types.js';
+import type { MachineEntry } from '../client/types.js';
 import { inTurns, ms, whole, type Row } from './support/figures.js';
 import { createProfile, key } from './support/servers.js';
 import type { Workshop } from './support/workshop.js';

@@ -30,7 +30,7 @@ const page: BuildOptions = { ...production, platform: 'browser', target: 'chrome
 const desktop: BuildOptions[] = [
   {
     ...production,
-    entryPoints: ['src/main/entry.ts'],
+    entryPoints: ['main/entry.ts'],
     outdir: 'dist',
     entryNames: 'main',
     // What is imported late is then parsed late too. The pieces lie beside main.js, since they find files from there.
@@ -49,7 +49,7 @@ const desktop: BuildOptions[] = [
   // A sandboxed preload cannot be an ES module.
   {
     ...page,
-    entryPoints: ['src/preload/entry.ts'],
+    entryPoints: ['preload/entry.ts'],
     outfile: 'dist/preload.cjs',
     format: 'cjs',
     external: ['electron'],
@@ -57,19 +57,19 @@ const desktop: BuildOptions[] = [
   // The terminal is larger than all the rest, and the first paint does not need it.
   {
     ...page,
-    entryPoints: ['src/renderer/entry.tsx'],
+    entryPoints: ['renderer/entry.tsx'],
     outfile: 'dist/renderer/app.js',
     external: ['./terminal.js'],
   },
   {
     ...page,
-    entryPoints: ['src/renderer/results/terminal.ts'],
+    entryPoints: ['renderer/results/terminal.ts'],
     outfile: 'dist/renderer/terminal.js',
     format: 'esm',
   },
-  { ...page, entryPoints: ['src/renderer/styles/app.css'], outfile: 'dist/renderer/app.css' },
+  { ...page, entryPoints: ['renderer/styles/app.css'], outfile: 'dist/renderer/app.css' },
   {
-    entryPoints: ['src/renderer/index.html'],
+    entryPoints: ['renderer/index.html'],
     outfile: 'dist/renderer/index.html',
     loader: { '.html': 'copy' },
   },
@@ -77,13 +77,13 @@ const desktop: BuildOptions[] = [
 
 const bundles: BuildOptions[] = [
   ...desktop,
-  command('src/cli/entry.ts', 'sysadm'),
-  command('src/server/entry.ts', 'sysadm-server'),
-  command('src/bridge/entry.ts', 'sysadm-bridge'),
+  command('cli/entry.ts', 'sysadm'),
+  command('server/entry.ts', 'sysadm-server'),
+  command('bridge/entry.ts', 'sysadm-bridge'),
   // Sent through SSH and run as the body of a function, where a "#!" line has no place.
-  { ...command('src/client/enroll/remote/entry.ts', 'sysadm-installer'), banner: {} },
+  { ...command('installer/entry.ts', 'sysadm-installer'), banner: {} },
   {
-    ...command('src/index.ts', 'index'),
+    ...command('index.ts', 'index'),
     outfile: 'dist/index.js',
     format: 'esm',
     define: {},

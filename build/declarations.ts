@@ -4,11 +4,11 @@ import { dirname, join, relative } from 'node:path';
 import ts from 'typescript';
 import { projectRoot } from './bundles.js';
 
-/** Declarations for src/index.ts and what they mention. They may name no package, since none is installed. */
+/** Declarations for index.ts and what they mention. They may name no package, since none is installed. */
 export function writeDeclarations(): void {
-  const [sources, output] = [join(projectRoot, 'src'), join(projectRoot, 'dist', 'types')];
+  const output = join(projectRoot, 'dist', 'types');
   rmSync(output, { recursive: true, force: true });
-  const files = new Set([join(sources, 'index.ts')]);
+  const files = new Set([join(projectRoot, 'index.ts')]);
   for (const fileName of files) {
     const { outputText, diagnostics = [] } = ts.transpileDeclaration(readFileSync(fileName, 'utf8'), {
       fileName,
@@ -21,7 +21,7 @@ export function writeDeclarations(): void {
         throw new Error(`${fileName} would make the published types depend on "${name}".`);
       files.add(join(dirname(fileName), name.replace(/\.js$/, '.ts')));
     }
-    const target = join(output, relative(sources, fileName).replace(/\.ts$/, '.d.ts'));
+    const target = join(output, relative(projectRoot, fileName).replace(/\.ts$/, '.d.ts'));
     mkdirSync(dirname(target), { recursive: true });
     writeFileSync(target, outputText);
   }

@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import { openClient } from '../../src/client/client.js';
-import { newResult, newRun } from '../../src/client/runs/records.js';
-import { RunStore } from '../../src/client/runs/run-store.js';
-import { Database } from '../../src/client/store/database.js';
-import type { Machine } from '../../src/client/types.js';
+import { openClient } from '../../client/client.js';
+import { newResult, newRun } from '../../client/runs/records.js';
+import { RunStore } from '../../client/runs/run-store.js';
+import { Database } from '../../client/store/database.js';
+import type { Machine } from '../../client/types.js';
 import { timed } from '../support/figures.js';
 import { takeOrders } from '../support/orders.js';
 

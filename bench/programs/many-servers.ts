@@ -1,7 +1,7 @@
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import type { MachineEntry } from '../../src/client/types.js';
-import { startServer } from '../../src/server/start-server.js';
+import type { MachineEntry } from '../../client/types.js';
+import { startServer } from '../../server/start-server.js';
 import { takeOrders } from '../support/orders.js';
 
 takeOrders(async ({ folder, names, publicKey }: { folder: string; names: string[]; publicKey: string }) => {

@@ -1,7 +1,7 @@
 /** The app's client, connected to every machine of the profile. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Client } from '../../src/client/api.js';
-import { openClient } from '../../src/client/client.js';
+import type { Client } from '../../client/api.js';
+import { openClient } from '../../client/client.js';
 import { timed } from '../support/figures.js';
 import { takeOrders } from '../support/orders.js';
 

@@ -1,9 +1,9 @@
 /** A plain client of the API, on one open connection. */
 import { createPrivateKey } from 'node:crypto';
-import { dial } from '../../src/link/dial.js';
-import { logInWithKey } from '../../src/link/key-login.js';
-import { RpcLink } from '../../src/link/rpc-link.js';
-import { parseAddress } from '../../src/protocol/address.js';
+import { dial } from '../../link/dial.js';
+import { logInWithKey } from '../../link/key-login.js';
+import { RpcLink } from '../../link/rpc-link.js';
+import { parseAddress } from '../../protocol/address.js';
 import { drive } from '../support/figures.js';
 import { takeOrders } from '../support/orders.js';
 

@@ -4,10 +4,10 @@ import { writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { projectRoot } from '../../build/bundles.js';
-import { openClient } from '../../src/client/client.js';
-import type { MachineEntry } from '../../src/client/types.js';
-import { KeyList } from '../../src/link/serving/key-list.js';
-import { servedFingerprint } from '../../src/link/serving/tls-identity.js';
+import { openClient } from '../../client/client.js';
+import type { MachineEntry } from '../../client/types.js';
+import { KeyList } from '../../link/serving/key-list.js';
+import { servedFingerprint } from '../../link/serving/tls-identity.js';
 import type { Workshop } from './workshop.js';
 
 export const key = generateKeyPairSync('rsa', {

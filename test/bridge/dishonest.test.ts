@@ -1,10 +1,10 @@
 import { createPublicKey, generateKeyPairSync, randomBytes } from 'node:crypto';
 import { userInfo } from 'node:os';
 import { expect, test } from 'vitest';
-import { dial } from '../../src/link/dial.js';
-import { makeOffer } from '../../src/link/relay/sealing.js';
-import { offerArgs } from '../../src/link/relay/stage-one.js';
-import { RpcLink } from '../../src/link/rpc-link.js';
+import { dial } from '../../link/dial.js';
+import { makeOffer } from '../../link/relay/sealing.js';
+import { offerArgs } from '../../link/relay/stage-one.js';
+import { RpcLink } from '../../link/rpc-link.js';
 import { startKeyedDaemon } from '../support/fleet.js';
 import { createProfile, finish, shell, startCommand, testKey } from '../support/profile.js';
 import { createLedger } from '../support/scratch.js';

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { projectRoot } from '../../build/bundles.js';
-import { formatArgv } from '../../src/protocol/shell-words.js';
+import { formatArgv } from '../../protocol/shell-words.js';
 import { addServers, startKeyedDaemon } from '../support/fleet.js';
 import { createProfile, PASSPHRASE } from '../support/profile.js';
 import { createGate } from '../support/scratch.js';

@@ -3,7 +3,7 @@ import { lstatSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from '
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { selfSignedCertificate } from '../../src/link/certificate.js';
+import { selfSignedCertificate } from '../../link/certificate.js';
 import { canMakeNamespaces, holdNamespaces } from '../support/accounts.js';
 import { startDaemon } from '../support/daemon.js';
 import { wireKeyOf } from '../support/fleet.js';

@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { selfSignedCertificate } from '../../src/link/certificate.js';
+import { selfSignedCertificate } from '../../link/certificate.js';
 import { canMakeNamespaces } from '../support/accounts.js';
 import { startDaemon } from '../support/daemon.js';
 import { wireKeyOf } from '../support/fleet.js';

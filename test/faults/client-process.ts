@@ -1,6 +1,6 @@
 /** Stands in for the app in the fault test: starts the planned jobs and announces their ends, until killed. */
 import { appendFileSync, readFileSync } from 'node:fs';
-import { openClient } from '../../src/client/client.js';
+import { openClient } from '../../client/client.js';
 
 const AT_ONCE = 15;
 /** A job not yet sent when the client is killed never runs, and tests little. */

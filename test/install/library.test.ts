@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import * as library from '../../src/index.js';
+import * as library from '../../index.js';
 import { createProfile, PASSPHRASE, testKey } from '../support/profile.js';
 import { scratchFolder } from '../support/scratch.js';
 

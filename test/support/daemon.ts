@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { projectRoot } from '../../build/bundles.js';
-import { probeFingerprint } from '../../src/link/dial.js';
+import { probeFingerprint } from '../../link/dial.js';
 import { scratchFolder } from './scratch.js';
 
 /**

@@ -1,6 +1,6 @@
 import { userInfo } from 'node:os';
 import { onTestFinished } from 'vitest';
-import { KeyList } from '../../src/link/serving/key-list.js';
+import { KeyList } from '../../link/serving/key-list.js';
 import { startDaemon } from './daemon.js';
 import { testKey } from './profile.js';
 import { startProxy } from './tcp-proxy.js';

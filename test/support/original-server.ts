@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import { createServer } from 'node:https';
 import { onTestFinished } from 'vitest';
 import { WebSocketServer } from 'ws';
-import { selfSignedCertificate } from '../../src/link/certificate.js';
-import { fingerprintOf } from '../../src/link/fingerprint.js';
+import { selfSignedCertificate } from '../../link/certificate.js';
+import { fingerprintOf } from '../../link/fingerprint.js';
 
 /** A TLS WebSocket listener on loopback with a key of its own, for peers that a test scripts. */
 export async function startScriptedPeer(onConnection) {

@@ -5,7 +5,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { projectRoot } from '../../build/bundles.js';
-import { openClient } from '../../src/client/client.js';
+import { openClient } from '../../client/client.js';
 import { scratchFolder } from './scratch.js';
 
 export const PASSPHRASE = 'a passphrase for tests';

@@ -1,19 +1,10 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { projectRoot } from '../../../build/bundles.js';
 import { scratchFolder } from '../../support/scratch.js';
 
-const SOURCES = [
-  'src',
-  'build',
-  'examples',
-  'README.md',
-  'package.json',
-  'tsconfig.json',
-  '.npmrc',
-  '.gitignore',
-];
+const NOT_SOURCES = /^(node_modules|dist|release|test|test-results|bench|docs|\.git|\.cache)$|\.tgz$/;
 
 /** Not a symbolic link, through which electron-builder finds only some of them. */
 function copyDependencies(folder) {
@@ -25,7 +16,7 @@ function copyDependencies(folder) {
 /** A copy of the sources to build in, since other tests are running what is in this checkout's dist/. */
 export function copyCheckout({ withDependencies }) {
   const folder = join(scratchFolder(), 'sysadm');
-  for (const name of SOURCES.filter((name) => existsSync(join(projectRoot, name))))
+  for (const name of readdirSync(projectRoot).filter((name) => !NOT_SOURCES.test(name)))
     cpSync(join(projectRoot, name), join(folder, name), { recursive: true });
   // The test's registry packs each dependency afresh, so the hashes would not match.
   const lock = JSON.parse(readFileSync(join(projectRoot, 'package-lock.json'), 'utf8'), (key, value) =>

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { readFileSync, statSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
-import { scratchFolder } from '../../../test/support/scratch.js';
+import { scratchFolder } from '../../test/support/scratch.js';
 import { History } from './history.js';
 
 const roomy = { historyJobs: 1000, historyDays: 30 };

@@ -1,7 +1,7 @@
 import { rmdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import { errorCode } from '../../../protocol/errors.js';
+import { errorCode } from '../protocol/errors.js';
 import { makeFolder, readIfThere } from './changes.js';
 import type { Site } from './site.js';
 import { waitFor } from './wait.js';

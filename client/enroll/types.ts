@@ -1,6 +1,7 @@
+import type { EnrollStep } from '../../protocol/installer.js';
 import type { Machine } from '../types.js';
 
-export type EnrollStep = 'connect' | 'check' | 'copy' | 'register' | 'start' | 'verify' | 'undo' | 'remove';
+export type { EnrollStep };
 
 /** What is left out is taken from the saved machine of this name and its last enrolment. */
 export interface EnrollRequest {

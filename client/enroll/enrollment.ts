@@ -14,7 +14,7 @@ import { formatSshTarget, parseSshTarget } from '../ssh-target.js';
 import type { Database } from '../store/database.js';
 import type { Machine } from '../types.js';
 import { InstallerLink } from './installer-link.js';
-import { INSTALLER_FILE, SERVER_FILE, type Started } from './messages.js';
+import { INSTALLER_FILE, SERVER_FILE, type Started } from '../../protocol/installer.js';
 import { resolveSshHost, type SshRoute } from './ssh-command.js';
 import type { EnrollOptions, EnrollOutcome, EnrollRequest, EnrollStep, UninstallRequest } from './types.js';
 

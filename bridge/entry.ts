@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { version } from '../../package.json';
+import { version } from '../package.json';
 import { toWireKey } from '../link/public-key.js';
 import {
   addDaemonBasics,

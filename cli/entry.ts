@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { version } from '../../package.json';
+import { version } from '../package.json';
 import { addBridgeCommands } from './commands/bridge.js';
 import { addCallCommand } from './commands/call.js';
 import { addJobCommands } from './commands/job.js';

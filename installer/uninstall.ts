@@ -1,5 +1,5 @@
 import { existsSync, rmSync } from 'node:fs';
-import type { UninstallOrder } from '../messages.js';
+import type { UninstallOrder } from '../protocol/installer.js';
 import { runnerFor } from './runners.js';
 import { readRecord, serverCommand, type Site } from './site.js';
 

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { scratchFolder } from '../../../test/support/scratch.js';
+import { scratchFolder } from '../../test/support/scratch.js';
 import { OutputFiles } from './output-files.js';
 
 test('whatever is written, its end reads back exactly from any offset, after a restart too', () => {

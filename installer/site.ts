@@ -2,8 +2,8 @@
 import { spawnSync } from 'node:child_process';
 import { homedir, userInfo } from 'node:os';
 import { join } from 'node:path';
-import { toPlainLine } from '../../../protocol/plain-text.js';
-import { SERVER_FILE } from '../messages.js';
+import { toPlainLine } from '../protocol/plain-text.js';
+import { SERVER_FILE } from '../protocol/installer.js';
 import { readIfThere } from './changes.js';
 
 const COMMAND_PATIENCE_MS = 60_000;

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { version } from '../../package.json';
+import { version } from '../package.json';
 import { addDaemonBasics, fail } from '../link/serving/daemon-command.js';
 import { SERVER_PORT } from '../protocol/address.js';
 import { PAM_HELPER, pamHelper } from './auth/pam-helper.js';

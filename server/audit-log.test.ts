@@ -1,7 +1,7 @@
 import { appendFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { scratchFolder } from '../../test/support/scratch.js';
+import { scratchFolder } from '../test/support/scratch.js';
 import { AuditLog } from './audit-log.js';
 
 test('it rotates, reads across files, gives the newest, and gets past a torn line', async () => {

@@ -1,10 +1,11 @@
 /** What the client and the installer say to each other through SSH: one line of JSON each. */
-import type { EnrollStep } from './types.js';
 
 /** Starts each line from the machine, to tell it from whatever a login script prints. */
 export const REPORT_MARK = '@sysadm-enroll ';
 export const INSTALLER_FILE = 'sysadm-installer.cjs';
 export const SERVER_FILE = 'sysadm-server.cjs';
+
+export type EnrollStep = 'connect' | 'check' | 'copy' | 'register' | 'start' | 'verify' | 'undo' | 'remove';
 
 export interface InstallOrder {
   action: 'install';

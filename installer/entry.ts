@@ -1,6 +1,6 @@
 /** The installer. It is sent through SSH and runs on the machine being enrolled, from memory. */
-import { errorMessage } from '../../../protocol/errors.js';
-import { REPORT_MARK, type Order, type Report } from '../messages.js';
+import { errorMessage } from '../protocol/errors.js';
+import { REPORT_MARK, type Order, type Report } from '../protocol/installer.js';
 import { Changes } from './changes.js';
 import { install } from './install.js';
 import { lockInstallation } from './lock.js';

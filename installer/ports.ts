@@ -1,9 +1,9 @@
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { connect as connectSecurely } from 'node:tls';
-import { fingerprintOf } from '../../../link/fingerprint.js';
-import { REST_PORT, SERVER_PORT } from '../../../protocol/address.js';
-import { errorCode } from '../../../protocol/errors.js';
+import { fingerprintOf } from '../link/fingerprint.js';
+import { REST_PORT, SERVER_PORT } from '../protocol/address.js';
+import { errorCode } from '../protocol/errors.js';
 
 const SPARE_PORTS = 20;
 const CONNECT_PATIENCE_MS = 3000;

@@ -1,4 +1,4 @@
-import { REPORT_MARK } from './messages.js';
+import { REPORT_MARK } from '../../protocol/installer.js';
 
 export const MIN_NODE = '20.18';
 /** What sudo prints on stderr when it wants a password on stdin. */

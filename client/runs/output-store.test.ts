@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { scratchFolder } from '../../../test/support/scratch.js';
+import { scratchFolder } from '../../test/support/scratch.js';
 import { Database } from '../store/database.js';
 import { OutputStore, UnsavedOutput } from './output-store.js';
 import { newResult, newRun } from './records.js';

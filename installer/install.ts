@@ -1,10 +1,9 @@
 import { existsSync, realpathSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
-import { SERVER_PORT } from '../../../protocol/address.js';
-import { toPlainLine } from '../../../protocol/plain-text.js';
-import type { InstallOrder, Started } from '../messages.js';
-import type { EnrollStep } from '../types.js';
+import { SERVER_PORT } from '../protocol/address.js';
+import { toPlainLine } from '../protocol/plain-text.js';
+import type { EnrollStep, InstallOrder, Started } from '../protocol/installer.js';
 import { makeFolder, readIfThere, type Changes } from './changes.js';
 import { answersWithKey, checkPortIsFree, firstFreePort } from './ports.js';
 import { runnerFor, systemctlScope } from './runners.js';

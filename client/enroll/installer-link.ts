@@ -5,7 +5,7 @@ import { errorCode, errorMessage, SysadmError } from '../../protocol/errors.js';
 import { toPlainLine, toPlainText } from '../../protocol/plain-text.js';
 import { openAskpass, type Askpass } from './askpass.js';
 import { bootstrapScript, MIN_NODE, SUDO_PROMPT } from './bootstrap.js';
-import { REPORT_MARK, type Order, type Report } from './messages.js';
+import { REPORT_MARK, type Order, type Report } from '../../protocol/installer.js';
 import { explainSshFailure, sshArguments, sshEnvironment, type SshRoute } from './ssh-command.js';
 import type { EnrollOptions, EnrollQuestion, EnrollStep } from './types.js';
 
