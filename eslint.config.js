@@ -73,6 +73,14 @@ export default tseslint.config(
       '@typescript-eslint/no-floating-promises': 'error',
       '@typescript-eslint/no-misused-promises': 'error',
       '@typescript-eslint/no-non-null-assertion': 'error',
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector:
+            "AssignmentExpression > MemberExpression.left[property.type='Identifier'][property.name=/^on[A-Z]/]",
+          message: 'A later owner would overwrite this callback. Use an emitter or a constructor argument.',
+        },
+      ],
     },
   },
   {

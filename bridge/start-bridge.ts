@@ -35,11 +35,11 @@ export async function startBridge(
   const parts = { fingerprint: identity.fingerprint, keys, lockout, switchboard: new Switchboard(), log };
   const visitors = new Set<Visitor>();
 
-  keys.records.onChange = () => {
+  keys.records.on('change', () => {
     const listed = new Set(keys.all().map(({ fingerprint }) => fingerprint));
     for (const visitor of visitors)
       if (visitor.key && !listed.has(visitor.key.fingerprint)) visitor.close('The key was removed.');
-  };
+  });
   const listener = new Listener({
     identity,
     reloadIdentity: () => loadTlsIdentity(dataDir, options, log),

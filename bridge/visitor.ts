@@ -45,11 +45,11 @@ export class Visitor {
     this.#accepted = accepted;
     this.#parts = parts;
     const { channel, webSocket, transport } = accepted;
-    channel.onMessage = (data) => this.#receive(data);
-    channel.onClose = () => {
+    channel.on('message', (data) => this.#receive(data));
+    channel.once('close', () => {
       if (this.#member) parts.switchboard.leave(this.#member);
       onGone();
-    };
+    });
     watchByPing(webSocket, transport, () => this.close('The peer stopped answering.'));
     this.#send({ namespace: 'rpc', name: 'identify', id: IDENTIFY_REQUEST_ID, args: '' });
   }

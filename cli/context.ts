@@ -1,12 +1,19 @@
 import type { Client } from '../client/api.js';
 import { openClient } from '../client/client.js';
-import { LOCAL_MACHINE } from '../client/names.js';
 import type { Machine } from '../client/types.js';
+import { LOCAL_MACHINE } from '../protocol/route.js';
 import { describeFailure, exitCodes, hasCode, withCure } from './failure.js';
 import { askNewSecret, askSecret, canAsk, confirm } from './input.js';
 import { complain, note } from './terminal.js';
 
 const UNLOCK_TRIES = 3;
+
+let isVerbose = false;
+
+/** From now on, what is logged is printed too. */
+export function beVerbose(): void {
+  isVerbose = true;
+}
 
 /** Makes a command's action: opens the profile, passes it first, and closes it at the end. */
 export function withClient<Args extends unknown[]>(
@@ -16,8 +23,13 @@ export function withClient<Args extends unknown[]>(
     const client = openClient();
     client.startupNotices.forEach(complain);
     client.on('notice', complain);
+    if (isVerbose) client.on('log', note);
     try {
       await action(client, ...args);
+    } catch (error) {
+      // A usage error may quote the command line.
+      if (!hasCode(error, 'invalid', 'not-found', 'login-refused')) client.log.error('sysadm', error);
+      throw error;
     } finally {
       client.close();
     }

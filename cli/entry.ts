@@ -9,9 +9,16 @@ import { addMachineListCommands } from './commands/machine-lists.js';
 import { addMachineCommands } from './commands/machine.js';
 import { addRunCommand } from './commands/run.js';
 import { addSavedCommands } from './commands/saved.js';
-import { withClient } from './context.js';
+import { beVerbose, withClient } from './context.js';
 import { exitCodes, reportFailure } from './failure.js';
 import { ORIGINAL_FLAGS_HELP, runWithOriginalFlags, usesOriginalFlags } from './original-flags.js';
+
+function addVerboseOption(command: Command): void {
+  command
+    .option('--verbose', 'print what is logged: connections, logins and errors')
+    .on('option:verbose', beVerbose);
+  command.commands.forEach(addVerboseOption);
+}
 
 function createProgram(): Command {
   const program = new Command('sysadm')
@@ -30,6 +37,7 @@ function createProgram(): Command {
   addSavedCommands(program);
   addKeyCommands(program);
   addCallCommand(program);
+  addVerboseOption(program);
   return program;
 }
 
@@ -38,6 +46,7 @@ async function main(words: string[]): Promise<void> {
   if (!usesOriginalFlags(words)) return void (await createProgram().parseAsync(words, { from: 'user' }));
   // Overwrites the argument list, which shows a password given with -p to every account.
   process.title = 'sysadm';
+  if (words.includes('--verbose')) beVerbose();
   await withClient(runWithOriginalFlags)(words);
 }
 

@@ -1,9 +1,9 @@
 /** The original client's command line: raw requests in, whole replies out. */
 import type { Client, Visit } from '../client/api.js';
-import { LOCAL_MACHINE } from '../client/names.js';
 import { formatAddress, parseAddress } from '../protocol/address.js';
 import { ApiError, errorMessage } from '../protocol/errors.js';
 import { errorTo, responseTo, toMessage, type Message } from '../protocol/messages.js';
+import { addressOf, LOCAL_MACHINE } from '../protocol/route.js';
 import { parseJsonArgument } from './commands/call.js';
 import { prepareFor } from './context.js';
 import { exitCodes, hasCode, usageError } from './failure.js';
@@ -12,7 +12,7 @@ import { confirmFingerprint, readCredentials } from './options.js';
 import { printJson } from './terminal.js';
 
 const valueFlags = ['-ns', '-n', '-a', '-id', '-f', '-ip', '-u', '-p', '--fingerprint'] as const;
-const switches = ['-s', '--trust-new', '--password-stdin'] as const;
+const switches = ['-s', '--trust-new', '--password-stdin', '--verbose'] as const;
 type Flags = Partial<Record<(typeof valueFlags)[number] | (typeof switches)[number], string>>;
 
 const MAX_REQUEST_FILE_BYTES = 16 * 1024 * 1024;
@@ -23,7 +23,8 @@ The original client's flags:
   sysadm -f FILE | -s                               send a request or a list, from a file or stdin
   -ip HOST [-u USER [-p PASSWORD]]                  to a saved machine, or to any server with a password`;
 
-export function usesOriginalFlags([first = '']: string[]): boolean {
+export function usesOriginalFlags(words: string[]): boolean {
+  const first = words.find((word) => word !== '--verbose') ?? '';
   return ([...valueFlags, ...switches] as string[]).includes(first);
 }
 
@@ -91,13 +92,14 @@ async function connect(client: Client, flags: Flags): Promise<Visit> {
   const { '-ip': host, '-u': user } = flags;
   const machines = client.machines.list();
   const named = machines.find(({ name }) => name === (host ?? LOCAL_MACHINE));
-  const address = named?.address ?? formatAddress(parseAddress(named ? '127.0.0.1' : (host ?? '')));
+  const address =
+    (named && addressOf(named)) ?? formatAddress(parseAddress(named ? '127.0.0.1' : (host ?? '')));
   if (user !== undefined) return visitWithPassword(client, address, user, flags);
   if (flags['-p'] !== undefined) throw usageError('-p needs -u.');
 
   const isThisComputer = ['127.0.0.1', 'localhost', '::1'].includes(host ?? '');
   const id =
-    (named ?? machines.find((machine) => machine.address === address))?.id ??
+    (named ?? machines.find((machine) => addressOf(machine) === address))?.id ??
     (isThisComputer ? LOCAL_MACHINE : undefined);
   if (!id)
     throw usageError(`No saved machine is at ${address}. Log in with -u USER, or use "sysadm machine add".`);

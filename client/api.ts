@@ -1,5 +1,6 @@
 /** What the window and the CLI can do. Failures are `SysadmError`s, or `ApiError`s where a server refused. */
 import type { JobStatus } from '../protocol/jobs.js';
+import type { Action, Args, Reply, SubsystemName } from '../protocol/subsystems/all.js';
 import type { EnrollmentApi } from './enroll/types.js';
 import type {
   Bridge,
@@ -57,6 +58,8 @@ export interface MachinesApi {
   health(machine: string): MachineHealth | null;
   /** The fingerprint that a server at this address shows. */
   probe(address: string): Promise<string>;
+  /** The key that a saved machine shows now. Null if its route cannot tell. */
+  offeredKey(machine: string): Promise<string | null>;
   /** Saves the machine only once its identity has logged in. Makes the first identity if there is none. */
   add(machine: NewMachine): Promise<Machine>;
   /** Saves all of them or none, without contacting them. Known names gain the tags and keep the rest. */
@@ -70,6 +73,13 @@ export interface MachinesApi {
   logIn(machine: string, credentials: Credentials): Promise<void>;
   /** Connects if need be, even after a refused login. Gives the status once online, stopped, or after 10 s. */
   connect(machine: string): Promise<ConnectionStatus>;
+  /** Sends a request that a descriptor covers, and gives its checked reply. */
+  ask<Name extends SubsystemName, Of extends Action<Name>>(
+    machine: string,
+    subsystem: Name,
+    action: Of,
+    args: Args<Name, Of>,
+  ): Promise<Reply<Name, Of>>;
   /** Sends any request and gives the reply's `args`. */
   call(machine: string, namespace: string, name: string, args?: unknown): Promise<unknown>;
   /**
@@ -197,6 +207,13 @@ export interface SavedCommandsApi {
   toRequest(name: string): RunRequest;
 }
 
+export interface LogApi {
+  readonly path: string;
+  /** The last lines from all the profile's processes, oldest first. */
+  latest(count: number): string[];
+  error(subject: string, error: unknown): void;
+}
+
 export interface Client {
   readonly home: string;
   /** What happened while opening that a person should hear of, such as a damaged file set aside. */
@@ -209,6 +226,7 @@ export interface Client {
   readonly keys: KeysApi;
   readonly runs: RunsApi;
   readonly saved: SavedCommandsApi;
+  readonly log: LogApi;
   /** Gives the function that unsubscribes. */
   on<Name extends keyof ClientEvents>(
     name: Name,

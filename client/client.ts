@@ -4,17 +4,18 @@ import { BridgeConnections } from './bridges/bridge-connections.js';
 import { BridgeStore } from './bridges/bridge-store.js';
 import { createBridgesApi } from './bridges/bridges.js';
 import { Connections } from './connections/connections.js';
-import { launchIdleExitingServer } from './connections/embedded.js';
-import { Logins } from './connections/logins.js';
 import { createEnrollmentApi } from './enroll/enrollment-api.js';
 import { Events } from './events.js';
 import { Identities } from './identities/identities.js';
 import { createKeysApi } from './identities/keys.js';
 import { Vault } from './identities/vault.js';
+import { Log } from './log.js';
 import { MachineStore } from './machines/machine-store.js';
 import { createMachinesApi } from './machines/machines.js';
 import { defaultHome } from './profile.js';
 import { watchProfile } from './profile-watch.js';
+import { launchIdleExitingServer } from './routes/embedded.js';
+import { Routes } from './routes/routes.js';
 import { Driver } from './runs/driver.js';
 import { OutputStore } from './runs/output-store.js';
 import { Retention } from './runs/retention.js';
@@ -30,6 +31,9 @@ export function openClient(options: ClientOptions = {}): Client {
   const startupNotices: string[] = [];
   const events = new Events();
   const database = Database.open(home, (notice) => startupNotices.push(notice));
+  const log = new Log(home, events);
+  for (const notice of startupNotices) log.note('profile', notice);
+  events.on('notice', (notice) => log.note('profile', notice));
 
   const machineStore = new MachineStore(database, events);
   const bridgeStore = new BridgeStore(database, events);
@@ -38,6 +42,7 @@ export function openClient(options: ClientOptions = {}): Client {
   const bridgeConnections = new BridgeConnections({
     database,
     events,
+    log,
     bridgeStore,
     store: machineStore,
     identities,
@@ -47,16 +52,17 @@ export function openClient(options: ClientOptions = {}): Client {
     dataDir: join(home, 'server'),
     launch: options.launchEmbedded ?? launchIdleExitingServer,
   };
-  const logins = new Logins({ bridgeConnections, identities, embedded });
-  const connections = new Connections({ database, events, store: machineStore, logins, isResident });
-  bridgeConnections.onAppeared = (machineId) => connections.to(machineId).wake();
+  const routes = new Routes({ bridgeConnections, identities, log, embedded });
+  const connections = new Connections({ database, events, log, store: machineStore, routes, isResident });
+  bridgeConnections.on('appeared', (machineId) => connections.to(machineId).wake());
   const machineParts = {
     bridgeStore,
     bridgeConnections,
     database,
     store: machineStore,
     identities,
-    logins,
+    routes,
+    log,
     connections,
   };
   const machines = createMachinesApi(machineParts);
@@ -97,6 +103,7 @@ export function openClient(options: ClientOptions = {}): Client {
     keys: createKeysApi(machineParts),
     runs,
     saved,
+    log,
     on: (name, listener) => events.on(name, listener),
     wake() {
       bridgeConnections.wake();

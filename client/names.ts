@@ -1,7 +1,6 @@
 import { SysadmError } from '../protocol/errors.js';
+import { LOCAL_MACHINE } from '../protocol/route.js';
 
-/** The id and name of the embedded server's machine. */
-export const LOCAL_MACHINE = 'local';
 export const MAX_MACHINES = 10_000;
 export const MAX_TAGS = 64;
 const MAX_NAME_LENGTH = 128;

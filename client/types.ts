@@ -1,6 +1,7 @@
 /** The client's data. All of it is plain and free of secrets, so it may be sent to the window. */
 import type { JobSpec, StepResult } from '../protocol/jobs.js';
 import type { FinalResultState, ResultState } from '../protocol/outcome.js';
+import type { MachineRoute } from '../protocol/route.js';
 import type { SystemState } from '../protocol/system-state.js';
 
 export type { FinalResultState, ResultState };
@@ -11,10 +12,7 @@ export interface Machine {
   /** Stable across renames. The embedded server's id and name are both `local`. */
   id: string;
   name: string;
-  /** `HOST:PORT`; null for `local` and for a machine behind a bridge. */
-  address: string | null;
-  /** The bridge that it is reached through. */
-  bridgeId: string | null;
+  route: MachineRoute;
   /** The pinned TLS key; null until a person confirms one. */
   fingerprint: string | null;
   /** For a machine that turned up on a bridge: its key, until a person confirms it. */
@@ -278,4 +276,6 @@ export interface ClientEvents {
   output: [runId: string, position: number, slice: OutputSlice];
   /** Something went wrong in the background that a person should hear of, such as a full disk. */
   notice: [message: string];
+  /** A line was added to this client's log. */
+  log: [line: string];
 }

@@ -1,16 +1,16 @@
 import type { Client as FullClient } from '../client/api.js';
 import { openClient as openFullClient } from '../client/client.js';
-import { LOCAL_MACHINE } from '../client/names.js';
-import type { RunResult } from '../client/types.js';
+import type { Machine as FullMachine, RunResult } from '../client/types.js';
 import { SysadmError } from '../protocol/errors.js';
 import type { Step } from '../protocol/jobs.js';
 import { isFinalResultState } from '../protocol/outcome.js';
+import { addressOf, LOCAL_MACHINE } from '../protocol/route.js';
 import type { Client, ClientOptions, Command, Machine, Result, RunOptions } from './types.js';
 
 const MAX_OUTPUT_BYTES = 16 * 1024 * 1024;
 
-function toMachine({ name, address, tags }: Machine): Machine {
-  return { name, address, tags: [...tags] };
+function toMachine(machine: FullMachine): Machine {
+  return { name: machine.name, address: addressOf(machine), tags: [...machine.tags] };
 }
 
 function toResult({ runs }: FullClient, runId: string, result: RunResult): Result {

@@ -1,63 +1,82 @@
+import { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import type { WebSocket } from 'ws';
 
+export interface ChannelEvents {
+  message: [data: string | Buffer];
+  /** Comes once. */
+  close: [reason: string];
+}
+
 /** An ordered, private stream of messages to one peer: a WebSocket, or a sealed link through a bridge. */
-export interface Channel {
-  /** Text is a JSON message; bytes are an output frame. `onWritten` is called once it has left the queue. */
+export interface Channel extends EventEmitter<ChannelEvents> {
+  /** Text is a JSON message; bytes are a frame. `onWritten` is called once it has left the queue. */
   send(data: string | Buffer, onWritten?: () => void): void;
   readonly queuedBytes: number;
   /** Rises while a large message is still arriving, where the channel can tell. */
   readonly receivedBytes?: number;
   /** Makes the peer wait, where the channel can. Messages already read still arrive. */
   setPaused?(isPaused: boolean): void;
-  /** Ends the channel at once. `onClose` follows, once. */
+  /** Ends the channel at once. */
   close(reason: string): void;
-  onMessage: (data: string | Buffer) => void;
-  onClose: (reason: string) => void;
 }
 
-export function webSocketChannel(
-  socket: WebSocket,
-  transport: Socket,
-  hangUp: (reason: string) => void = () => socket.terminate(),
-): Channel {
-  let isClosed = false;
-  let isCorked = false;
-  const uncork = (): void => {
-    if (isCorked) transport.uncork();
-    isCorked = false;
+export class WebSocketChannel extends EventEmitter<ChannelEvents> implements Channel {
+  readonly #socket: WebSocket;
+  readonly #transport: Socket;
+  readonly #hangUp: (reason: string) => void;
+  #isClosed = false;
+  #isCorked = false;
+
+  constructor(
+    socket: WebSocket,
+    transport: Socket,
+    hangUp: (reason: string) => void = () => socket.terminate(),
+  ) {
+    super();
+    this.#socket = socket;
+    this.#transport = transport;
+    this.#hangUp = hangUp;
+    socket.on('message', (data: Buffer, isBinary) => {
+      if (!this.#isClosed) this.emit('message', isBinary ? data : data.toString());
+    });
+    socket.on('error', (error) => this.close(error.message));
+    socket.on('close', (_code, reason) => this.close(reason.toString() || 'The connection was closed.'));
+  }
+
+  get queuedBytes(): number {
+    return this.#socket.bufferedAmount;
+  }
+
+  get receivedBytes(): number {
+    return this.#transport.bytesRead;
+  }
+
+  send(data: string | Buffer, onWritten?: () => void): void {
+    // Messages of one turn share a TLS record and a system call.
+    if (!this.#isCorked) {
+      this.#isCorked = true;
+      this.#transport.cork();
+      process.nextTick(this.#uncork);
+    }
+    this.#socket.send(data, onWritten);
+  }
+
+  setPaused(isPaused: boolean): void {
+    if (isPaused) this.#socket.pause();
+    else this.#socket.resume();
+  }
+
+  close(reason: string): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    this.#uncork();
+    this.#hangUp(reason);
+    this.emit('close', reason);
+  }
+
+  readonly #uncork = (): void => {
+    if (this.#isCorked) this.#transport.uncork();
+    this.#isCorked = false;
   };
-  const channel: Channel = {
-    send(data, onWritten) {
-      // Messages of one turn share a TLS record and a system call.
-      if (!isCorked) {
-        isCorked = true;
-        transport.cork();
-        process.nextTick(uncork);
-      }
-      socket.send(data, onWritten);
-    },
-    get queuedBytes() {
-      return socket.bufferedAmount;
-    },
-    get receivedBytes() {
-      return transport.bytesRead;
-    },
-    setPaused: (isPaused) => (isPaused ? socket.pause() : socket.resume()),
-    close(reason) {
-      if (isClosed) return;
-      isClosed = true;
-      uncork();
-      hangUp(reason);
-      channel.onClose(reason);
-    },
-    onMessage: () => {},
-    onClose: () => {},
-  };
-  socket.on('message', (data: Buffer, isBinary) => {
-    if (!isClosed) channel.onMessage(isBinary ? data : data.toString());
-  });
-  socket.on('error', (error) => channel.close(error.message));
-  socket.on('close', (_code, reason) => channel.close(reason.toString() || 'The connection was closed.'));
-  return channel;
 }

@@ -3,7 +3,7 @@ import { connect, createSecureContext, type SecureContext, type TLSSocket } from
 import { WebSocket } from 'ws';
 import { formatAddress, type Address } from '../protocol/address.js';
 import { errorCode, SysadmError } from '../protocol/errors.js';
-import { webSocketChannel, type Channel } from './channel.js';
+import { WebSocketChannel, type Channel } from './channel.js';
 import { fingerprintOf } from './fingerprint.js';
 
 const DIAL_TIMEOUT_MS = 10_000;
@@ -126,5 +126,5 @@ export async function dialSocket(
 
 export async function dial(address: Address, pinned: string | null, options?: DialOptions): Promise<Channel> {
   const { webSocket, transport } = await dialSocket(address, pinned, options);
-  return webSocketChannel(webSocket, transport);
+  return new WebSocketChannel(webSocket, transport);
 }

@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import { ApiError, SysadmError } from '../protocol/errors.js';
 import {
   errorTo,
@@ -7,7 +8,9 @@ import {
   responseTo,
   type Message,
 } from '../protocol/messages.js';
+import { isStreamFrame } from '../protocol/stream-frame.js';
 import type { Channel } from './channel.js';
+import { Streams } from './streams/streams.js';
 
 /** A peer that owes a reply and sends nothing at all for this long is taken for dead. */
 export const SILENCE_LIMIT_MS = 12_000;
@@ -18,37 +21,44 @@ interface Waiting {
   reject(error: Error): void;
 }
 
-/** The asking side of a channel: matches replies to requests, in either dialect, and notices a dead peer. */
-export class RpcLink {
-  onEvent: (topic: string, args: unknown) => void = () => {};
-  onBinary: (frame: Buffer) => void = () => {};
+interface RpcLinkOptions {
+  silenceLimitMs?: number;
   /** Answers the peer's own requests, as a bridge makes them. Undefined means "not served". */
-  onRequest: (request: Message) => unknown = () => undefined;
+  answer?: (request: Message) => unknown;
+}
+
+/** The asking side of a channel: matches replies to requests, in either dialect, and notices a dead peer. */
+export class RpcLink extends EventEmitter<{ event: [topic: string, args: unknown]; frame: [frame: Buffer] }> {
+  readonly streams: Streams;
   /** Resolves with the reason once the channel has ended. */
   readonly closed: Promise<string>;
 
   readonly #channel: Channel;
   readonly #waiting = new Map<string, Waiting>();
   readonly #silenceLimitMs: number;
+  readonly #serve: RpcLinkOptions['answer'];
   #silenceTimer: NodeJS.Timeout | undefined;
   #heardCount = 0;
   #heardBytes: number | undefined;
   #nextId = 1;
   #closeReason: string | undefined;
 
-  constructor(channel: Channel, silenceLimitMs: number = SILENCE_LIMIT_MS) {
+  constructor(channel: Channel, { silenceLimitMs = SILENCE_LIMIT_MS, answer }: RpcLinkOptions = {}) {
+    super();
+    this.streams = new Streams(channel);
+    this.#serve = answer;
     this.#channel = channel;
     this.#silenceLimitMs = silenceLimitMs;
     this.#heardBytes = channel.receivedBytes;
-    channel.onMessage = (data) => this.#receive(data);
+    channel.on('message', (data) => this.#receive(data));
     this.closed = new Promise((resolve) => {
-      channel.onClose = (reason) => {
+      channel.once('close', (reason) => {
         this.#closeReason = reason;
         clearTimeout(this.#silenceTimer);
         for (const waiting of this.#waiting.values()) waiting.reject(new SysadmError('unreachable', reason));
         this.#waiting.clear();
         resolve(reason);
-      };
+      });
     });
   }
 
@@ -97,7 +107,8 @@ export class RpcLink {
 
   #receive(data: string | Buffer): void {
     this.#noteLife();
-    if (typeof data !== 'string') return this.onBinary(data);
+    if (isStreamFrame(data)) return this.streams.receive(data as Buffer);
+    if (typeof data !== 'string') return void this.emit('frame', data);
     let message: Message;
     try {
       message = parseMessage(data);
@@ -105,7 +116,7 @@ export class RpcLink {
       return this.close('The other end sent something that is not a SysAdm message.');
     }
     const event = readEvent(message);
-    if (event) this.onEvent(event.topic, event.args);
+    if (event) this.emit('event', event.topic, event.args);
     else if (message.name === 'response' || message.name === 'error') this.#settle(message);
     else this.#answer(message);
   }
@@ -125,7 +136,7 @@ export class RpcLink {
   #answer(request: Message): void {
     // A peer that asks without reading would otherwise grow the queue for ever.
     if (this.#channel.queuedBytes > 16 * 1024 * 1024) return this.close('The other end stopped reading.');
-    const args = this.onRequest(request);
+    const args = this.#serve?.(request);
     const reply =
       args === undefined
         ? errorTo(request, new ApiError(404, 'Not served here.'))

@@ -48,7 +48,7 @@ export function startDesktop(
   window.on('navigate', (route) => feed.navigate(route));
 
   const parts: HandlerParts = { client, window, feed, preferences, notices, enroller };
-  serveCalls(window, feed, {
+  serveCalls(window, feed, client.log, {
     ...appHandlers(parts),
     ...machineHandlers(parts),
     ...listHandlers(parts),

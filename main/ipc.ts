@@ -1,5 +1,6 @@
 import { ipcMain } from 'electron';
 import type * as z from 'zod/mini';
+import type { LogApi } from '../client/api.js';
 import { CALL_CHANNEL, type Reply } from '../preload/contract.js';
 import { ApiError, errorMessage, SysadmError } from '../protocol/errors.js';
 import { validate } from '../protocol/validate.js';
@@ -7,19 +8,19 @@ import type { Handlers } from './handlers/handler.js';
 import type { Feed } from './window/feed.js';
 import type { MainWindow } from './window/main-window.js';
 
-function toReply(error: unknown): Reply {
+function toReply(error: unknown, log: LogApi): Reply {
   if (error instanceof SysadmError)
     return { error: { code: error.code, message: error.message, fingerprint: error.fingerprint } };
   if (error instanceof ApiError)
     return { error: { code: 'refused', message: `${error.message} (${error.status})` } };
-  console.error(error);
+  log.error('window', error);
   return {
     error: { code: 'unsupported', message: `Something unexpected went wrong: ${errorMessage(error)}` },
   };
 }
 
 /** The one way in from the window. Each call is checked for its sender, its name and its arguments. */
-export function serveCalls(window: MainWindow, feed: Feed, handlers: Handlers): void {
+export function serveCalls(window: MainWindow, feed: Feed, log: LogApi, handlers: Handlers): void {
   const byName = new Map<unknown, { args: z.ZodMiniType<unknown[]>; run(...args: unknown[]): unknown }>(
     Object.entries(handlers),
   );
@@ -33,7 +34,7 @@ export function serveCalls(window: MainWindow, feed: Feed, handlers: Handlers): 
       const value = await handler.run(...validate(handler.args, args, invalid));
       return { value };
     } catch (error) {
-      return toReply(error);
+      return toReply(error, log);
     } finally {
       // So that the window has what a call changed by the time it has the reply.
       feed.flushState();

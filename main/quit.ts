@@ -1,7 +1,7 @@
 import { app, powerMonitor } from 'electron';
 import type { Client } from '../client/api.js';
-import { LOCAL_MACHINE } from '../client/names.js';
 import { plural } from '../protocol/format.js';
+import { LOCAL_MACHINE } from '../protocol/route.js';
 import { confirm } from './dialogs.js';
 import type { EmbeddedServer } from './embedded-server.js';
 import type { MainWindow } from './window/main-window.js';

@@ -35,6 +35,7 @@ import type {
 } from '../client/types.js';
 import type { ErrorCode } from '../protocol/errors.js';
 import type { Step } from '../protocol/jobs.js';
+import type { Reply as ServerReply } from '../protocol/subsystems/all.js';
 
 export const CALL_CHANNEL = 'sysadm:call';
 export const CHANGES_CHANNEL = 'sysadm:changes';
@@ -106,6 +107,7 @@ export interface Calls {
   'app.setStartsAtLogin'(starts: boolean): void;
   'app.dismissNotice'(notice: string): void;
   'app.copy'(text: string): void;
+  'app.readLog'(): { path: string; lines: string[] };
   'app.quit'(): void;
 
   'machines.probe'(address: string): string;
@@ -117,6 +119,10 @@ export interface Calls {
   'machines.connect'(id: string): ConnectionStatus;
   'machines.health'(id: string): MachineHealth | null;
   'machines.select'(selector: string): Machine[];
+  'machines.system'(id: string): ServerReply<'systemManager', 'systemmanager'>;
+  'machines.network'(id: string): ServerReply<'network', 'list-devices'>;
+  'machines.auditLog'(id: string, days: number): ServerReply<'logs', 'read_logs'>;
+  /** For the API console. */
   'machines.call'(id: string, namespace: string, name: string, args: unknown): unknown;
   'machines.runningJobs'(id: string): Awaited<ReturnType<MachinesApi['runningJobs']>>;
   'machines.cancelJob'(id: string, jobId: string): void;

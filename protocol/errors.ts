@@ -38,6 +38,8 @@ export type ErrorCode =
   /** The server answered with an error. */
   | 'refused'
   | 'unsupported'
+  /** The server would have ignored part of the request, so it was not sent. */
+  | 'outdated'
   /** The peer broke the protocol. */
   | 'bad-peer'
   | 'keychain-locked'

@@ -26,30 +26,47 @@ const stepSchema = z.union(
   'must be {"argv": [program, …]} or {"shell": line}, with no NUL characters',
 );
 
-export const jobSpecSchema: z.ZodMiniType<JobSpec> = z
-  .object({
-    steps: z.pipe(
-      z
-        .array(z.unknown())
-        .check(
-          z.minLength(1, 'must hold a command'),
-          z.maxLength(jobLimits.steps, `may hold at most ${jobLimits.steps} commands`),
-        ),
-      z.array(stepSchema),
-    ),
-    cwd: z.optional(filledText),
-    env: z.optional(z.record(z.string().check(z.regex(/^[^=\0]+$/)), text, 'must map names to text')),
-    timeoutMs: z.optional(
-      z.int().check(z.positive('must be above zero'), z.lte(jobLimits.timeoutMs, 'may be at most 30 days')),
-    ),
-    okExitCodes: z.optional(z.array(count).check(z.maxLength(256))),
-  })
-  .check(
-    z.refine(
-      (spec) => new TextEncoder().encode(JSON.stringify(spec)).length <= jobLimits.specBytes,
-      `a job may be at most ${jobLimits.specBytes / 1024} KiB`,
-    ),
-  );
+/** Add at the end: a server knows a job again by a digest of its fields in this order. */
+const specShape = {
+  steps: z.pipe(
+    z
+      .array(z.unknown())
+      .check(
+        z.minLength(1, 'must hold a command'),
+        z.maxLength(jobLimits.steps, `may hold at most ${jobLimits.steps} commands`),
+      ),
+    z.array(stepSchema),
+  ),
+  cwd: z.optional(filledText),
+  env: z.optional(z.record(z.string().check(z.regex(/^[^=\0]+$/)), text, 'must map names to text')),
+  timeoutMs: z.optional(
+    z.int().check(z.positive('must be above zero'), z.lte(jobLimits.timeoutMs, 'may be at most 30 days')),
+  ),
+  okExitCodes: z.optional(z.array(count).check(z.maxLength(jobLimits.okExitCodes))),
+} satisfies Record<keyof JobSpec, z.ZodMiniType>;
+
+/** Only the job's own fields. */
+export function jobSpecOf(holder: JobSpec): JobSpec {
+  const fields = Object.keys(specShape) as (keyof JobSpec)[];
+  return { steps: holder.steps, ...Object.fromEntries(fields.map((field) => [field, holder[field]])) };
+}
+
+function fitsLimit(holder: unknown): boolean {
+  return new TextEncoder().encode(JSON.stringify(jobSpecOf(holder as JobSpec))).length <= jobLimits.specBytes;
+}
+
+/** A job, beside these other fields. */
+export function jobSpecWith<Shape extends Record<string, z.ZodMiniType>>(
+  shape: Shape,
+): z.ZodMiniObject<Shape & typeof specShape> {
+  return z
+    .object({ ...shape, ...specShape })
+    .check(z.refine(fitsLimit, `a job may be at most ${jobLimits.specBytes / 1024} KiB`)) as z.ZodMiniObject<
+    Shape & typeof specShape
+  >;
+}
+
+export const jobSpecSchema: z.ZodMiniType<JobSpec> = jobSpecWith({});
 
 export const jobStatusSchema: z.ZodMiniType<JobStatus> = z.object({
   number: count,

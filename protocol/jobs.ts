@@ -1,13 +1,13 @@
-/** The `rpc/jobs` addition: durable jobs, live output and catching up. */
+/** What a job is, and what becomes of it. */
 import { formatArgv } from './shell-words.js';
 
-export const JOBS_SUBSYSTEM = 'rpc/jobs';
 /** The event topic that carries a `JobStatus` to connections that sent `watch`. */
 export const JOBS_TOPIC = 'jobs';
 
 export const jobLimits = {
   idLength: 256,
   steps: 100,
+  okExitCodes: 256,
   /** The JSON of one job's steps, folder and environment. */
   specBytes: 256 * 1024,
   timeoutMs: 30 * 24 * 3600 * 1000,
@@ -69,36 +69,6 @@ export interface JobStatus {
   finishedAt: number | null;
   /** Bytes written so far; exact once the state is final. */
   outputBytes: number;
-}
-
-/** Arguments and replies by `action`. */
-export interface JobActions {
-  /**
-   * Recorded on disk before the reply. The same id and spec from the same account gives the same job back;
-   * any other use of a known or withdrawn id is a 409. `follow` streams its output from offset 0.
-   */
-  submit: { args: JobSpec & { id: string; follow?: boolean }; reply: { job: JobStatus } };
-  /** The latest job with this id. */
-  get: { args: { id: string }; reply: { job: JobStatus | null } };
-  /** As `get`; but if there is no such job, a `submit` that is still under way will be refused. */
-  withdraw: { args: { id: string }; reply: { job: JobStatus | null } };
-  /** Newest first. */
-  list: { args: { limit?: number; unfinished?: boolean }; reply: { jobs: JobStatus[] } };
-  cancel: { args: { number: number }; reply: { job: JobStatus } };
-  /**
-   * After the reply, sends in `seq` order the present status of each job that changed since `after`, then
-   * each change. A job that changes twice while the client lags is sent once. Without `after`, or with
-   * another `journal`'s, it starts with the unfinished jobs.
-   */
-  watch: { args: { journal?: string; after?: number }; reply: JournalPosition };
-  /**
-   * After the reply, sends output frames from `offset` until the job has ended and all is sent. Bytes no
-   * longer kept show as a jump in offset, if need be in an empty frame. It replaces an earlier `follow`.
-   */
-  follow: { args: { number: number; offset: number }; reply: { job: JobStatus } };
-  unfollow: { args: { number: number }; reply: Record<string, never> };
-  /** Lets the server send output until the connection's total, over all jobs, reaches `upTo` bytes. */
-  credit: { args: { upTo: number }; reply: Record<string, never> };
 }
 
 export interface JournalPosition {

@@ -1,8 +1,5 @@
 import * as z from 'zod/mini';
 
-/** An addition: replies with what the `system-state` event carries, for clients that set their own pace. */
-export const STATE_SUBSYSTEM = 'rpc/state';
-
 export interface SystemState {
   hostname: string;
   /** `"N - Word"`: 0–2 Information, 3–5 Warning, 6–8 Critical, 9–10 Urgent. */

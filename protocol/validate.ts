@@ -16,5 +16,6 @@ export function validate<T>(schema: z.ZodMiniType<T>, value: unknown, fail: (pro
       problem = `must be one of ${issue.values.map(String).join(', ')}`;
     else problem = 'is not valid';
   }
+  if (!field && problem.startsWith('"')) throw fail(`${problem}.`);
   throw fail(field ? `"${field}" ${problem}.` : `Not accepted: ${problem}.`);
 }

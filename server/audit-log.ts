@@ -4,9 +4,8 @@ import { join } from 'node:path';
 import { errorMessage } from '../protocol/errors.js';
 import { jobLimits } from '../protocol/jobs.js';
 import { isRecord } from '../protocol/messages.js';
+import type { AuditLogName } from '../protocol/subsystems/logs.js';
 
-export const auditLogNames = ['hostinfo', 'dispatcher'] as const;
-export type AuditLogName = (typeof auditLogNames)[number];
 /** Each has files of its own, so that no flood from strangers or lesser logins pushes out what administrators did. */
 const actors = ['administrators', 'others'] as const;
 type Actor = (typeof actors)[number];

@@ -1,19 +1,20 @@
 /** What a request's handler is given, whichever way the request came. */
-import type * as z from 'zod/mini';
 import type { KeyList } from '../link/serving/key-list.js';
 import type { Lockout } from '../link/serving/lockout.js';
 import type { PendingChallenge } from '../link/serving/pending-challenge.js';
 import type { TlsIdentity } from '../link/serving/tls-identity.js';
+import type { Stream } from '../link/streams/stream.js';
+import type { Streams } from '../link/streams/streams.js';
 import { ApiError } from '../protocol/errors.js';
-import { isRecord } from '../protocol/messages.js';
-import { validate } from '../protocol/validate.js';
-import type { AuditLog, AuditLogName } from './audit-log.js';
+import type { Action, Args, Reply, SubsystemName, Subsystems } from '../protocol/subsystems/all.js';
+import type { AuditLogName } from '../protocol/subsystems/logs.js';
+import type { AuditLog } from './audit-log.js';
 import type { Accounts } from './auth/accounts.js';
 import { isAdministrator, type Grant, type Login, type Logins } from './auth/logins.js';
 import type { Origin } from './auth/origin.js';
 import type { Dispatcher } from './jobs/dispatcher.js';
+import type { Outbox } from './outbox.js';
 import type { Settings } from './settings.js';
-import type { Streams } from './streams.js';
 
 export interface Services {
   settings: Settings;
@@ -37,48 +38,62 @@ export interface Caller {
   readonly challenge: PendingChallenge;
   readonly login: Login | undefined;
   setLogin(login: Login | undefined): void;
-  /** REST has none. */
+  /** REST has neither. */
+  readonly outbox?: Outbox;
   readonly streams?: Streams;
 }
 
 export interface Call {
-  args: unknown;
   caller: Caller;
   services: Services;
   /** For what must not reach the caller before the reply does. */
   afterReply(action: () => void): void;
 }
 
-export interface LoggedInCall extends Call {
+/** Someone with rights here, whether or not they are connected. */
+export interface Principal {
+  login: Grant;
+  /** Where they act from, for the audit log. */
+  from: string;
+  services: Services;
+}
+
+export interface LoggedInCall extends Call, Principal {
   login: Login;
 }
 
-export interface Action {
-  /** It changes something, so GET may not ask for it. */
-  changes?: true;
-  /** It takes effect at once and only its reply waits, so the next request need not. */
-  isPipelined?: true;
-  handle(call: LoggedInCall): unknown;
+type CallFor<Descriptor> = Descriptor extends { right: 'none' } ? Call : LoggedInCall;
+
+/** A handler for each action. It is called only once the right is checked and the arguments fit their schema. */
+export type Handlers<Name extends SubsystemName> = {
+  [Of in Action<Name>]: (
+    args: Args<Name, Of>,
+    call: CallFor<Subsystems[Name]['actions'][Of]>,
+  ) => Reply<Name, Of> | Promise<Reply<Name, Of>>;
+};
+
+const NEEDS_WEBSOCKET = 'Events and live output need a WebSocket; REST cannot carry them.';
+
+export function outboxOf({ caller }: Call): Outbox {
+  if (!caller.outbox) throw new ApiError(400, NEEDS_WEBSOCKET);
+  return caller.outbox;
 }
 
-export function readArgs<Args>(schema: z.ZodMiniType<Args>, args: unknown): Args {
-  if (!isRecord(args)) throw new ApiError(400, '"args" must be an object.');
-  return validate(schema, args, (problem) => new ApiError(400, problem));
-}
-
-export function streamsOf({ caller }: Call): Streams {
-  if (!caller.streams)
-    throw new ApiError(400, 'Events and live output need a WebSocket; REST cannot carry them.');
-  return caller.streams;
+/** The stream that the caller has numbered. It ends with the login. */
+export function acceptStream({ caller }: LoggedInCall, number: number): Stream {
+  if (!caller.streams) throw new ApiError(400, NEEDS_WEBSOCKET);
+  const stream = caller.streams.open(number);
+  stream.grantCredit();
+  return stream;
 }
 
 /** "root from 192.0.2.7", for the audit log. */
-export function who({ login, caller }: LoggedInCall): string {
-  return `${login.account.name} from ${caller.origin.label}`;
+export function who({ login, from }: Principal): string {
+  return `${login.account.name} from ${from}`;
 }
 
 export function audit(
-  { services, login }: Pick<LoggedInCall, 'services' | 'login'>,
+  { services, login }: Pick<Principal, 'services' | 'login'>,
   log: AuditLogName,
   message: string,
 ): void {

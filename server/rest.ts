@@ -10,7 +10,8 @@ import { errorArgs, MAX_REQUEST_VALUES, parseJson } from '../protocol/messages.j
 import type { Login } from './auth/logins.js';
 import { directOrigin, type Origin } from './auth/origin.js';
 import type { Caller, Services } from './call.js';
-import { routeFor, toRefusal } from './routes.js';
+import { toRefusal } from './refusal.js';
+import { routeFor } from './routes.js';
 
 const METHODS = ['GET', 'PUT', 'POST'];
 const MAX_PIPELINED = 32;
@@ -94,7 +95,7 @@ async function answer(
       login: entry?.login,
       setLogin: (login) => void (login && (connection.hasLoggedIn = true)),
     };
-    return (await (await route.begin({ args, caller, services, afterReply: () => {} })).reply) ?? {};
+    return (await (await route.begin(args, { caller, services, afterReply: () => {} })).reply) ?? {};
   } finally {
     if (entry?.isForOneRequest) services.logins.end(entry.login, 'Its request has ended.');
   }

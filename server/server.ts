@@ -63,11 +63,11 @@ export class Server {
       onRequest: (request, response, connection) => serveRest(request, response, connection, services),
       warn,
     });
-    services.keys.records.onChange = () => {
+    services.keys.records.on('change', () => {
       services.logins.endThoseWithoutKey(services.keys.all());
       // A turn later, so that a client that revoked its own key has its reply before the bridge parts us.
       setImmediate(() => this.#outbound.announceKeys());
-    };
+    });
   }
 
   /** Strangers that have not logged in do not count. */

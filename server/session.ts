@@ -3,6 +3,7 @@ import type { Channel } from '../link/channel.js';
 import { MAX_BYTES_BEFORE_LOGIN, TOO_LARGE_BEFORE_LOGIN } from '../link/serving/accepted-channel.js';
 import { MAX_MESSAGE_BYTES } from '../link/serving/listener.js';
 import { PendingChallenge } from '../link/serving/pending-challenge.js';
+import { Streams } from '../link/streams/streams.js';
 import { ApiError } from '../protocol/errors.js';
 import {
   errorTo,
@@ -13,11 +14,13 @@ import {
   toMessage,
   type Message,
 } from '../protocol/messages.js';
+import { isStreamFrame } from '../protocol/stream-frame.js';
 import type { Login } from './auth/logins.js';
 import type { Origin } from './auth/origin.js';
 import type { Caller, Services } from './call.js';
-import { routeFor, toRefusal } from './routes.js';
-import { MAX_QUEUED_BYTES, Streams } from './streams.js';
+import { MAX_QUEUED_BYTES, Outbox } from './outbox.js';
+import { toRefusal } from './refusal.js';
+import { routeFor } from './routes.js';
 
 const MAX_REPLIES_PENDING = 64;
 /** Small replies cost more in bookkeeping than in bytes. */
@@ -45,6 +48,7 @@ function addresseeOf(value: unknown): Addressee {
 export class Session implements Caller {
   readonly origin: Origin;
   readonly challenge: PendingChallenge;
+  readonly outbox: Outbox;
   readonly streams: Streams;
   login: Login | undefined;
 
@@ -75,19 +79,15 @@ export class Session implements Caller {
     this.origin = origin;
     this.#services = services;
     this.challenge = challenge;
-    this.streams = new Streams(
-      channel,
-      services.dispatcher,
-      () => (this.#isLoggedIn() ? this.login : undefined),
-      this.#onWritten,
-    );
-    channel.onMessage = (data) => this.#receive(data);
-    channel.onClose = () => {
+    this.streams = new Streams(channel, this.#onWritten);
+    this.outbox = new Outbox(channel, () => (this.#isLoggedIn() ? this.login : undefined), this.#onWritten);
+    channel.on('message', (data) => this.#receive(data));
+    channel.once('close', () => {
       this.#isClosed = true;
-      this.streams.stopAll();
+      this.#stopSending();
       this.#onRoom?.();
       onClosed();
-    };
+    });
   }
 
   setLogin(login: Login | undefined): void {
@@ -96,11 +96,11 @@ export class Session implements Caller {
       this.#isLoggedIn() &&
       login.account.name === this.login?.account.name &&
       login.isConfined === this.login.isConfined;
-    if (!isSameAccount) this.streams.stopAll();
+    if (!isSameAccount) this.#stopSending();
     this.login = login;
     if (!login) return;
     this.#hasLoggedIn = true;
-    if (this.origin.connection) this.origin.connection.hasLoggedIn = true;
+    if (this.origin.kind === 'direct') this.origin.connection.hasLoggedIn = true;
   }
 
   /** Called every second. A subscriber sends nothing, and must lose its rights all the same. */
@@ -112,6 +112,7 @@ export class Session implements Caller {
       return this.close(`No login came within ${settings.loginSeconds} s.`);
     // If the account cannot be looked up just now, its next request says so.
     if (this.login && this.#isLoggedIn()) logins.review(this.login).catch(() => {});
+    else this.#stopSending();
   }
 
   close(reason: string): void {
@@ -122,8 +123,16 @@ export class Session implements Caller {
     return !this.#isClosed && this.login !== undefined && this.#services.logins.isValid(this.login);
   }
 
+  #stopSending(): void {
+    this.outbox.stopAll();
+    this.streams.abortAll('The login has ended.');
+  }
+
   #receive(data: string | Buffer): void {
     this.#heardAt = Date.now();
+    // Past the queue, so that no slow request holds a stream up.
+    if (this.#hasLoggedIn && isStreamFrame(data))
+      return this.#isLoggedIn() ? this.streams.receive(data as Buffer) : this.#stopSending();
     this.#inbox.push(data);
     this.#inboxBytes += data.length + MESSAGE_OVERHEAD_BYTES;
     if (this.#inboxBytes > MAX_INBOX_BYTES)
@@ -153,7 +162,7 @@ export class Session implements Caller {
       this.#inboxBytes -= data.length + MESSAGE_OVERHEAD_BYTES;
       this.#updatePause();
     }
-    if (this.#isClosed) this.streams.stopAll();
+    if (this.#isClosed) this.#stopSending();
     this.#isWorking = false;
   }
 
@@ -176,12 +185,11 @@ export class Session implements Caller {
       if (!isPipelined && this.#pendingReplies > 0) await this.#lastReply;
       if (this.login) this.#services.logins.touch(this.login);
       const call = {
-        args: request.args,
         caller: this,
         services: this.#services,
         afterReply: (action: () => void) => (afterReply = action),
       };
-      outcome = (await route.begin(call)).reply;
+      outcome = (await route.begin(request.args, call)).reply;
     } catch (error) {
       outcome = Promise.reject(error);
     }
@@ -220,6 +228,6 @@ export class Session implements Caller {
     if (!this.#hasRoom()) return;
     this.#onRoom?.();
     this.#onRoom = undefined;
-    this.streams.planPump();
+    this.outbox.wake();
   };
 }

@@ -25,11 +25,11 @@ takeOrders(async ({ address, fingerprint, privateKey, count, atOnce }: Order) =>
     await logInWithKey(link, createPrivateKey(privateKey), fingerprint);
     await link.request('events', 'subscribe', ['dispatcher']);
   }
-  link.onEvent = (_topic, args) => {
+  link.on('event', (_topic, args) => {
     const { proc_id, success } = args as { proc_id: string; success?: string };
     if (success === 'false') throw new Error(`A job failed: ${JSON.stringify(args)}`);
     if (success) awaited.get(proc_id)?.();
-  };
+  });
   const runJob = (): Promise<void> =>
     new Promise((resolve) => {
       const id = `job${nextId++}`;

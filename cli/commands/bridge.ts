@@ -3,6 +3,7 @@ import type { Client } from '../../client/api.js';
 import { checkName } from '../../client/names.js';
 import type { ConnectionStatus, Machine } from '../../client/types.js';
 import { plural } from '../../protocol/format.js';
+import { bridgeOf } from '../../protocol/route.js';
 import { unlockKeys, withClient } from '../context.js';
 import { hasCode, usageError, withCure } from '../failure.js';
 import { confirmFingerprint, withTrustOptions, type TrustOptions } from '../options.js';
@@ -66,7 +67,7 @@ async function list(client: Client, { json }: { json?: boolean }): Promise<void>
   const bridges = client.bridges.list().map((bridge, index) => ({
     ...bridge,
     status: statuses[index],
-    machines: machines.filter(({ bridgeId }) => bridgeId === bridge.id).map(({ name }) => name),
+    machines: machines.filter((machine) => bridgeOf(machine) === bridge.id).map(({ name }) => name),
   }));
   if (json) printJson(bridges);
   else if (bridges.length === 0) note('No bridges yet. Add one with: sysadm bridge add NAME ADDRESS');
@@ -114,7 +115,7 @@ async function rescan(client: Client, name: string): Promise<void> {
   const { id } = client.bridges.get(name);
   const waiting = client.machines
     .list()
-    .filter(({ bridgeId, fingerprint }) => bridgeId === id && !fingerprint);
+    .filter((machine) => bridgeOf(machine) === id && !machine.fingerprint);
   print(`${plural(waiting.length, 'machine')} to confirm.`);
   noteUnconfirmed(waiting);
 }

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import type { Client } from '../../client/api.js';
-import { LOCAL_MACHINE } from '../../client/names.js';
 import type { Machine, RotationOutcome } from '../../client/types.js';
 import { SysadmError } from '../../protocol/errors.js';
+import { isRemote } from '../../protocol/route.js';
 import { onEachMachine, selectMachines, unlockKeys, withClient } from '../context.js';
 import { exitCodes, usageError } from '../failure.js';
 import {
@@ -15,7 +15,7 @@ import {
 import { complain, note, print, printJson, printTable } from '../terminal.js';
 
 async function selectRemote(client: Client, selector: string): Promise<Machine[]> {
-  const machines = (await selectMachines(client, selector)).filter(({ id }) => id !== LOCAL_MACHINE);
+  const machines = (await selectMachines(client, selector)).filter(isRemote);
   if (machines.length === 0) throw usageError('This computer needs no key. Name other machines with --on.');
   return machines;
 }

@@ -1,8 +1,10 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import type { Client } from '../../client/api.js';
 import type { EnrollOptions, EnrollOutcome, EnrollRequest } from '../../client/enroll/types.js';
-import { checkName, LOCAL_MACHINE } from '../../client/names.js';
+import { checkName } from '../../client/names.js';
+import { flatten } from '../../client/routes/flat-machine.js';
 import { parseSshTarget } from '../../client/ssh-target.js';
+import { describeRoute, traitsOf } from '../../protocol/route.js';
 import { prepareFor, unlockKeys, withClient } from '../context.js';
 import { exitCodes, hasCode, usageError, withCure } from '../failure.js';
 import { askSecret, canAsk, confirm, readPasswordFromStdin } from '../input.js';
@@ -35,7 +37,7 @@ export function withSshOptions(command: Command): Command {
 
 function describe({ name, state, machine }: EnrollOutcome): string {
   if (!machine) return `Uninstalled the server of ${name}, and removed it from the list.`;
-  const where = `at ${machine.address}, with the key ${machine.fingerprint}`;
+  const where = `at ${describeRoute(machine.route, [])}, with the key ${machine.fingerprint}`;
   if (state === 'unchanged') return `${machine.name} is up to date, ${where}`;
   return `${state === 'upgraded' ? 'Upgraded' : 'Enrolled'} ${machine.name} ${where}`;
 }
@@ -80,7 +82,7 @@ async function attend<Result>(
         void inTurn(() => {
           if (outcome.error !== null)
             process.exitCode = stopping.signal.aborted ? exitCodes.cancelled : exitCodes.failed;
-          if (json) return printJson(outcome, 0);
+          if (json) return printJson({ ...outcome, machine: outcome.machine && flatten(outcome.machine) }, 0);
           if (outcome.error !== null) complain(`${outcome.name}: ${outcome.error}`);
           else print(describe(outcome));
           for (const text of outcome.notes) note(`${outcome.name}: ${text}`);
@@ -113,9 +115,7 @@ export async function enrollAll(
 function savedNames(client: Client, selector: string): string[] {
   const cure = 'For a new machine, say how SSH reaches it: sysadm machine enroll NAME USER@HOST';
   try {
-    const machines = client.machines
-      .select(selector)
-      .filter(({ id, bridgeId }) => id !== LOCAL_MACHINE && !bridgeId);
+    const machines = client.machines.select(selector).filter((machine) => traitsOf(machine).canEnroll);
     if (machines.length > 0) return machines.map(({ name }) => name);
   } catch (error) {
     throw hasCode(error, 'not-found') ? withCure(error, cure) : error;

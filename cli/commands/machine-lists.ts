@@ -2,6 +2,8 @@ import { Option, type Command } from 'commander';
 import type { Client } from '../../client/api.js';
 import { listFormats, type ListFormat } from '../../client/machine-lists/formats.js';
 import { checkTags } from '../../client/names.js';
+import { flatten } from '../../client/routes/flat-machine.js';
+import { bridgeOf, traitsOf } from '../../protocol/route.js';
 import { withClient } from '../context.js';
 import { usageError } from '../failure.js';
 import { collect, SELECTOR_HELP } from '../options.js';
@@ -41,13 +43,16 @@ async function importList(
   }
   const { added, known } = client.machines.addEntries(entries);
   const listed = new Map(entries.map(({ name, address }) => [name.toLowerCase(), address]));
-  for (const { name, address } of known) {
+  for (const { name, address } of known.map(flatten)) {
     const other = listed.get(name.toLowerCase());
     if (other !== address)
       note(`${name} stays at ${address ?? 'its bridge'}, though the file says ${other}.`);
   }
-  const waiting = [...added, ...known].filter(({ fingerprint, bridgeId }) => !fingerprint && !bridgeId);
-  if (options.json && !options.enroll) return printJson({ added, known });
+  const waiting = [...added, ...known].filter(
+    (machine) => !machine.fingerprint && traitsOf(machine).canEnroll,
+  );
+  if (options.json && !options.enroll)
+    return printJson({ added: added.map(flatten), known: known.map(flatten) });
   const rest =
     known.length > 0 ? `; ${known.length} already known kept their settings and gained the tags` : '';
   (options.json ? note : print)(
@@ -69,8 +74,7 @@ async function importList(
 async function exportList(client: Client, selector: string): Promise<void> {
   const { writeMachineList } = await import('../../client/machine-lists/own-export.js');
   const machines = client.machines.select(selector);
-  if (machines.some(({ bridgeId }) => bridgeId))
-    note('Machines behind a bridge are left out: adding the bridge brings them.');
+  if (machines.some(bridgeOf)) note('Machines behind a bridge are left out: adding the bridge brings them.');
   process.stdout.write(writeMachineList(machines));
 }
 

@@ -1,7 +1,8 @@
 import { Option, type Command } from 'commander';
 import type { Client } from '../../client/api.js';
 import { checkName } from '../../client/names.js';
-import type { NotifyPolicy } from '../../client/types.js';
+import { flatten } from '../../client/routes/flat-machine.js';
+import type { Machine, NotifyPolicy } from '../../client/types.js';
 import { prepareFor, unlockKeys, withClient } from '../context.js';
 import { hasCode, usageError, withCure } from '../failure.js';
 import {
@@ -46,6 +47,17 @@ async function add(
   }
 }
 
+function whereabouts(client: Client, { route, announcedFingerprint }: Machine): string {
+  switch (route.kind) {
+    case 'local':
+      return 'this computer';
+    case 'direct':
+      return route.address;
+    case 'bridge':
+      return `bridge:${client.bridges.get(route.bridgeId).name}${announcedFingerprint ? ' (not confirmed)' : ''}`;
+  }
+}
+
 async function list(
   client: Client,
   selector: string,
@@ -63,17 +75,15 @@ async function list(
     : [];
   if (statuses.some(({ state }) => state !== 'online')) process.exitCode = 1;
   if (options.json)
-    return printJson(machines.map((machine, index) => ({ ...machine, status: statuses[index] })));
+    return printJson(machines.map((machine, index) => ({ ...flatten(machine), status: statuses[index] })));
   printTable(
     ['NAME', 'ADDRESS', 'USER', 'TAGS', ...(options.check ? ['STATUS', 'REASON'] : [])],
-    machines.map(({ name, address, bridgeId, announcedFingerprint, user, tags }, index) => {
+    machines.map((machine, index) => {
+      const { name, user, tags } = machine;
       const status = statuses[index];
       return [
         name,
-        address ??
-          (bridgeId
-            ? `bridge:${client.bridges.get(bridgeId).name}${announcedFingerprint ? ' (not confirmed)' : ''}`
-            : 'this computer'),
+        whereabouts(client, machine),
         user,
         tags.join(','),
         ...(status ? [status.state, status.reason] : []),
@@ -121,8 +131,8 @@ async function trust(client: Client, name: string, options: TrustOptions): Promi
   const machine = client.machines.get(name);
   if (machine.fingerprint) note(`Trusted so far: ${machine.fingerprint}`);
   const fingerprint = await confirmFingerprint(machine.name, options, async () => {
-    if (machine.address) return client.machines.probe(machine.address);
-    if (machine.announcedFingerprint) return machine.announcedFingerprint;
+    const offered = await client.machines.offeredKey(machine.id);
+    if (offered) return offered;
     throw usageError(
       `${machine.name} is trusted already. If it has a new key, give that with --fingerprint.`,
     );

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { resolve } from 'node:path';
-import { LOCAL_MACHINE } from '../../client/names.js';
+import { isRemote } from '../../protocol/route.js';
 import { attend, withAttendOptions, type AttendOptions } from '../attend.js';
 import { selectMachines, withClient } from '../context.js';
 import { exitCodes, hasCode, usageError } from '../failure.js';
@@ -54,7 +54,7 @@ export function addRunCommand(program: Command): void {
           });
           const machineIds = machines.map(({ id }) => id);
           // On this computer alone, a program or a relative path means what it means in the shell that it was typed in.
-          const here = machineIds.every((id) => id === LOCAL_MACHINE) ? currentFolder() : undefined;
+          const here = machines.some(isRemote) ? undefined : currentFolder();
           const cwd = here ? resolve(here, job.cwd ?? '') : job.cwd;
           const settings = [...(here && process.env.PATH ? ['PATH'] : []), ...(options.env ?? [])];
           const env = settings.length > 0 ? toEnvironment(settings) : undefined;

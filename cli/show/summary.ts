@@ -1,6 +1,7 @@
 /** How a run's end is told, in words and in the exit code. */
 import type { Client } from '../../client/api.js';
 import type { DiffLine, ResultState, Run, RunResult } from '../../client/types.js';
+import { UPGRADE_ADVICE } from '../../protocol/capabilities.js';
 import { formatDuration, plural } from '../../protocol/format.js';
 import {
   describeCounts,
@@ -38,7 +39,8 @@ export function exitCodeOf({ results, state: runState }: Run): number {
 }
 
 /** The reason and the cure, where there are any. */
-export function explain(client: Client, { reason, state, machineId }: RunResult): string {
+export function explain(client: Client, { reason, state, machineId, machineName }: RunResult): string {
+  if (reason?.endsWith(UPGRADE_ADVICE)) return `${reason} Run: sysadm machine enroll ${machineName}`;
   return [reason, isUnknown(state) && cureFor(client, machineId)].filter(Boolean).join(' ');
 }
 

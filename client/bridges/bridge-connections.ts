@@ -1,14 +1,17 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
+import { EventEmitter } from 'node:events';
 import { parseAddress } from '../../protocol/address.js';
 import { errorMessage, SysadmError } from '../../protocol/errors.js';
+import { bridgeOf } from '../../protocol/route.js';
+import { Reconnector } from '../connections/reconnector.js';
 import { Refusals } from '../connections/refusals.js';
 import { stoppedStateFor } from '../connections/status.js';
 import type { Events } from '../events.js';
 import type { Identities } from '../identities/identities.js';
+import type { Log } from '../log.js';
 import type { MachineStore } from '../machines/machine-store.js';
 import type { Database } from '../store/database.js';
-import type { Bridge, Machine } from '../types.js';
-import { BridgeConnection } from './bridge-connection.js';
+import type { Bridge } from '../types.js';
 import { BridgeSession, type FoundServer } from './bridge-session.js';
 import type { BridgeStore } from './bridge-store.js';
 import type { BridgedServer } from './bridged-server.js';
@@ -17,58 +20,57 @@ import { listNewServers } from './discovery.js';
 interface Parts {
   database: Database;
   events: Events;
+  log: Log;
   bridgeStore: BridgeStore;
   store: MachineStore;
   identities: Identities;
   isResident: boolean;
 }
 
-/** One connection for each bridge, kept in step with the list of bridges and the profile's keys. */
-export class BridgeConnections {
-  /** A machine's server has turned up on its bridge. */
-  onAppeared: (machineId: string) => void = () => {};
+type BridgeConnection = Reconnector<BridgeSession>;
 
+/**
+ * One connection for each bridge, which all its machines share, kept in step with the list of bridges and the
+ * profile's keys. `appeared` says that a machine's server has turned up.
+ */
+export class BridgeConnections extends EventEmitter<{ appeared: [machineId: string] }> {
   readonly #parts: Parts;
-  readonly #entries = new Map<string, { connection: BridgeConnection; route: string }>();
-  readonly #askedAgain = new Set<string>();
+  readonly #entries = new Map<string, { connection: BridgeConnection; terms: string }>();
   #publicKeys: Map<string, KeyObject> | undefined;
 
   constructor(parts: Parts) {
+    super();
     this.#parts = parts;
     parts.events.on('bridges', () => this.reconcile());
     parts.events.on('identities', () => {
       this.#publicKeys = undefined;
       for (const { connection } of this.#entries.values()) connection.current?.sendChecksums();
     });
-    parts.events.on('vault', (state) => state === 'open' && this.#restartThose('locked'));
+    parts.events.on('vault', (state) => {
+      if (state !== 'open') return;
+      for (const { connection } of this.#entries.values())
+        if (connection.status.state === 'locked') connection.tryAgain();
+    });
   }
 
   to(idOrName: string): BridgeConnection {
     const bridge = this.#parts.bridgeStore.get(idOrName);
     const entry = this.#entries.get(bridge.id) ?? {
-      connection: this.#create(bridge.id),
-      route: JSON.stringify(bridge),
+      connection: this.#create(bridge),
+      terms: JSON.stringify(bridge),
     };
     this.#entries.set(bridge.id, entry);
     return entry.connection;
   }
 
-  /** A person asks for another try, whatever went wrong before. */
-  tryAgain(bridgeId: string): void {
-    const connection = this.to(bridgeId);
-    if (connection.status.state === 'online' || connection.status.state === 'connecting') return;
-    this.#askedAgain.add(bridgeId);
-    connection.restart();
-  }
-
   /** The peer that holds a machine's key. What is wrong with the bridge is, for the machine, being offline. */
   async reach(
-    machine: Machine,
+    bridgeId: string,
     fingerprint: string,
   ): Promise<{ server: BridgedServer; windowBytes: number }> {
-    const { id, name } = this.#parts.bridgeStore.get(machine.bridgeId ?? '');
+    const { id, name } = this.#parts.bridgeStore.get(bridgeId);
     const session = await this.to(id)
-      .session()
+      .sessionOrFailure()
       .catch((error: unknown) => {
         throw stoppedStateFor(error) === 'locked'
           ? error
@@ -98,6 +100,7 @@ export class BridgeConnections {
             .map(({ id, publicKeyPem }) => [id, createPublicKey(publicKeyPem)]),
         )),
       onFound,
+      onProblem: (error) => this.#parts.log.error(`bridge ${bridge.name}`, error),
       signal,
     });
   }
@@ -107,50 +110,43 @@ export class BridgeConnections {
     for (const [id, entry] of this.#entries) {
       const bridge = bridgeStore.byId(id);
       if (!bridge) {
-        entry.connection.close();
+        entry.connection.close('The bridge was removed.');
         this.#entries.delete(id);
-      } else if (JSON.stringify(bridge) !== entry.route) {
-        entry.route = JSON.stringify(bridge);
-        this.#askedAgain.add(id);
+      } else if (JSON.stringify(bridge) !== entry.terms) {
+        entry.terms = JSON.stringify(bridge);
         entry.connection.restart();
       }
     }
     if (!isResident) return;
-    for (const { id } of bridgeStore.list()) if (this.to(id).status.state === 'idle') this.to(id).restart();
+    for (const { id } of bridgeStore.list()) this.to(id).start();
   }
 
   wake(): void {
-    this.#restartThose('offline');
+    for (const { connection } of this.#entries.values()) connection.wake();
   }
 
   close(): void {
-    for (const { connection } of this.#entries.values()) connection.close();
+    for (const { connection } of this.#entries.values()) connection.close('The client was closed.');
   }
 
-  #restartThose(state: string): void {
-    for (const { connection } of this.#entries.values())
-      if (connection.status.state === state) connection.restart();
-  }
-
-  #create(id: string): BridgeConnection {
-    const { database, events, bridgeStore, isResident } = this.#parts;
+  #create({ id, name }: Bridge): BridgeConnection {
+    const { database, events, log, bridgeStore } = this.#parts;
     const refusals = new Refusals(database, `bridge/${id}`);
-    return new BridgeConnection({
-      open: (signal) =>
-        refusals.guard(this.#askedAgain.delete(id), async () =>
+    return new Reconnector<BridgeSession>({
+      open: (signal, isAskedFor) =>
+        refusals.guard(isAskedFor, async () =>
           this.open(bridgeStore.get(id), (server) => this.#found(id, server), signal),
         ),
-      staysConnected: isResident,
-      onStatus: (status) => events.emit('bridgeStatus', id, status),
-    });
+      log: (text) => log.note(`bridge ${bridgeStore.byId(id)?.name ?? name}`, text),
+    }).on('status', (status) => events.emit('bridgeStatus', id, status));
   }
 
   #found(bridgeId: string, server: FoundServer): void {
     const { store, bridgeStore } = this.#parts;
     const known = store
       .list()
-      .filter((machine) => machine.bridgeId === bridgeId && machine.fingerprint === server.fingerprint);
-    for (const { id } of known) this.onAppeared(id);
+      .filter((machine) => bridgeOf(machine) === bridgeId && machine.fingerprint === server.fingerprint);
+    for (const { id } of known) this.emit('appeared', id);
     const bridge = bridgeStore.byId(bridgeId);
     if (known.length === 0 && bridge)
       listNewServers(store, bridgeStore, bridge, [server], { trusted: false });

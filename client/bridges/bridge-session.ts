@@ -25,6 +25,8 @@ interface Options extends Pick<BridgeLinkOptions, 'address' | 'fingerprint' | 'p
   /** The keys of this profile that servers may know. */
   publicKeys(): ReadonlyMap<string, KeyObject>;
   onFound(server: FoundServer): void;
+  /** A peer could not be made out. */
+  onProblem(error: unknown): void;
 }
 
 /** One login to a bridge, and which server each of its peers has proved to be. */
@@ -107,6 +109,7 @@ export class BridgeSession {
       this.#options.onFound({ hostname, ...proof });
     } catch (error) {
       if (server.isGone) return;
+      if (attempt === 0) this.#options.onProblem(error);
       this.problem = errorMessage(error);
       setTimeout(() => server.isGone || void this.#makeOut(server, attempt + 1), retryDelay(attempt)).unref();
     }

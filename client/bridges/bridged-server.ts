@@ -26,9 +26,10 @@ export class BridgedServer {
 
   constructor(peer: Peer) {
     this.#peer = peer;
-    peer.onClearText = (text) => this.#takeReply(text);
-    peer.onGone = (reason) =>
-      this.#waiting.forEach((settle) => settle(new SysadmError('unreachable', reason)));
+    peer.on('clearText', (text) => this.#takeReply(text) || peer.distrust());
+    peer.once('gone', (reason) =>
+      this.#waiting.forEach((settle) => settle(new SysadmError('unreachable', reason))),
+    );
   }
 
   get isGone(): boolean {

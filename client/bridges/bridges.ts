@@ -1,6 +1,7 @@
 import { probeFingerprint } from '../../link/dial.js';
 import { parseFingerprint } from '../../link/fingerprint.js';
 import { BRIDGE_PORT, formatAddress, parseAddress } from '../../protocol/address.js';
+import { bridgeOf } from '../../protocol/route.js';
 import type { BridgesApi } from '../api.js';
 import type { Identities } from '../identities/identities.js';
 import type { MachineStore } from '../machines/machine-store.js';
@@ -46,11 +47,10 @@ export function createBridgesApi({ bridgeStore, bridgeConnections, store, identi
     },
 
     async connect(idOrName) {
-      const { id } = bridgeStore.get(idOrName);
-      bridgeConnections.tryAgain(id);
-      const connection = bridgeConnections.to(id);
+      const connection = bridgeConnections.to(idOrName);
+      connection.tryAgain();
       // The status tells of a failure.
-      await connection.session().then(
+      await connection.sessionOrFailure().then(
         (session) => session.servers(),
         () => {},
       );
@@ -59,7 +59,7 @@ export function createBridgesApi({ bridgeStore, bridgeConnections, store, identi
 
     async rescan(idOrName) {
       const bridge = bridgeStore.get(idOrName);
-      const servers = await (await bridgeConnections.to(bridge.id).session()).servers();
+      const servers = await (await bridgeConnections.to(bridge.id).sessionOrFailure()).servers();
       bridgeStore.setSeen(bridge.id, []);
       return listNewServers(store, bridgeStore, bridge, servers, { trusted: false });
     },
@@ -76,7 +76,7 @@ export function createBridgesApi({ bridgeStore, bridgeConnections, store, identi
 
     remove(idOrName) {
       const { id } = bridgeStore.get(idOrName);
-      store.removeWhere(({ bridgeId }) => bridgeId === id);
+      store.removeWhere((machine) => bridgeOf(machine) === id);
       bridgeStore.remove(id);
     },
   };

@@ -1,3 +1,4 @@
+import { bridgeOf } from '../../protocol/route.js';
 import { newMachine, type MachineStore } from '../machines/machine-store.js';
 import { nameProblem } from '../names.js';
 import type { Bridge, Machine } from '../types.js';
@@ -30,7 +31,7 @@ export function listNewServers(
   if (unseen.length === 0) return [];
 
   const added = store.addFrom((machines) => {
-    const onBridge = machines.filter(({ bridgeId }) => bridgeId === bridge.id);
+    const onBridge = machines.filter((machine) => bridgeOf(machine) === bridge.id);
     if (!trusted && onBridge.filter(({ fingerprint }) => !fingerprint).length >= MAX_UNCONFIRMED) return [];
     const listed = new Set(
       onBridge.map(({ fingerprint, announcedFingerprint }) => fingerprint ?? announcedFingerprint),
@@ -40,7 +41,12 @@ export function listNewServers(
       if (listed.has(fingerprint)) return [];
       listed.add(fingerprint);
       const pin = trusted ? { fingerprint } : { announcedFingerprint: fingerprint };
-      return newMachine({ name: freeName(hostname, taken), bridgeId: bridge.id, identityId, ...pin });
+      return newMachine({
+        name: freeName(hostname, taken),
+        route: { kind: 'bridge', bridgeId: bridge.id },
+        identityId,
+        ...pin,
+      });
     });
   });
   bridgeStore.setSeen(bridge.id, [

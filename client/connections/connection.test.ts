@@ -1,34 +1,35 @@
+import { EventEmitter } from 'node:events';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { RpcLink } from '../../link/rpc-link.js';
 import { SysadmError } from '../../protocol/errors.js';
 import { Connection } from './connection.js';
+import { Session } from './session.js';
 
 // Half a minute of silence is too long to wait for, so the clock and the wire are stand-ins here.
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers());
 
 function setUp() {
-  const world = { attempts: [], wires: [], failure: undefined };
+  const world = { attempts: [], wires: [], logged: [], failure: undefined };
   const connection = new Connection({
     async open() {
       world.attempts.push(Date.now());
       if (world.failure) throw world.failure;
-      const wire = {
+      const wire = Object.assign(new EventEmitter(), {
         isDead: false,
         isClosed: false,
         send(text) {
           const reply = JSON.stringify({ ...JSON.parse(text), name: 'response', args: {} });
-          if (!wire.isDead) void Promise.resolve().then(() => wire.onMessage(reply));
+          if (!wire.isDead) void Promise.resolve().then(() => wire.emit('message', reply));
         },
         close(reason) {
-          if (!wire.isClosed && (wire.isClosed = true)) wire.onClose(reason);
+          if (!wire.isClosed && (wire.isClosed = true)) wire.emit('close', reason);
         },
-      };
+      });
       world.wires.push(wire);
-      return { link: new RpcLink(wire), reply: ['token', 300], windowBytes: 1 };
+      return Session.begin({ link: new RpcLink(wire), reply: ['token', 300] }, () => {});
     },
-    onSession() {},
-    onStatus() {},
+    log: (text) => world.logged.push(text),
   });
   return { world, connection };
 }
@@ -92,4 +93,16 @@ test('waiting for a machine that is down ends after 10 s, and one that comes up 
   world.failure = undefined;
   await vi.advanceTimersByTimeAsync(1500);
   expect((await waiting).link.isOpen).toBe(true);
+});
+
+test('an exception in a try is logged with its place, but not with what it quotes', async () => {
+  const { world, connection } = setUp();
+  world.failure = new SyntaxError('Unexpected token in "hunter2"');
+  await expect(connection.sessionOrFailure()).rejects.toBe(world.failure);
+  await vi.advanceTimersByTimeAsync(60_000);
+  expect(world.logged).toEqual([
+    'connecting',
+    expect.stringMatching(/^offline.*SyntaxError.*connection\.test\.ts/),
+  ]);
+  expect(world.logged.join()).not.toContain('hunter2');
 });

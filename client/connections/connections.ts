@@ -1,33 +1,35 @@
+import { EventEmitter } from 'node:events';
 import type { Events } from '../events.js';
+import type { Log } from '../log.js';
 import type { MachineStore } from '../machines/machine-store.js';
+import type { Routes } from '../routes/routes.js';
 import type { Database } from '../store/database.js';
 import type { Machine } from '../types.js';
 import { Connection } from './connection.js';
-import type { Logins } from './logins.js';
 import { Refusals } from './refusals.js';
 import type { Session } from './session.js';
 
 interface Parts {
   database: Database;
   events: Events;
+  log: Log;
   store: MachineStore;
-  logins: Logins;
+  routes: Routes;
   isResident: boolean;
 }
 
 /** What a session depends on. */
-function routeOf({ address, bridgeId, fingerprint, identityId }: Machine): string {
-  return JSON.stringify([address, bridgeId, fingerprint, identityId]);
+function termsOf({ route, fingerprint, identityId }: Machine): string {
+  return JSON.stringify([route, fingerprint, identityId]);
 }
 
 /** One connection for each machine, kept in step with the machine list. */
-export class Connections {
-  onSession: (machineId: string, session: Session) => void = () => {};
-
+export class Connections extends EventEmitter<{ session: [machineId: string, session: Session] }> {
   readonly #parts: Parts;
-  readonly #entries = new Map<string, { connection: Connection; route: string }>();
+  readonly #entries = new Map<string, { connection: Connection; terms: string }>();
 
   constructor(parts: Parts) {
+    super();
     this.#parts = parts;
     parts.events.on('machines', () => this.reconcile());
     parts.events.on('vault', (state) => {
@@ -40,8 +42,8 @@ export class Connections {
   to(idOrName: string): Connection {
     const machine = this.#parts.store.get(idOrName);
     const entry = this.#entries.get(machine.id) ?? {
-      connection: this.#create(machine.id),
-      route: routeOf(machine),
+      connection: this.#create(machine),
+      terms: termsOf(machine),
     };
     this.#entries.set(machine.id, entry);
     return entry.connection;
@@ -54,8 +56,8 @@ export class Connections {
       if (!machine) {
         entry.connection.close('The machine was removed.');
         this.#entries.delete(id);
-      } else if (routeOf(machine) !== entry.route) {
-        entry.route = routeOf(machine);
+      } else if (termsOf(machine) !== entry.terms) {
+        entry.terms = termsOf(machine);
         entry.connection.restart();
       }
     }
@@ -70,16 +72,16 @@ export class Connections {
     for (const { connection } of this.#entries.values()) connection.close('The client was closed.');
   }
 
-  #create(id: string): Connection {
-    const { database, events, store, logins, isResident } = this.#parts;
+  #create({ id, name }: Machine): Connection {
+    const { database, events, log, store, routes, isResident } = this.#parts;
     const refusals = new Refusals(database, `machine/${id}`);
     return new Connection({
       open: (signal, isAskedFor) =>
-        refusals.guard(isAskedFor, async () => logins.open(store.get(id), { signal })),
-      samplesHealth: isResident,
-      onSession: (session) => this.onSession(id, session),
-      onStatus: (status) => events.emit('status', id, status),
-      onHealth: (health) => events.emit('health', id, health),
-    });
+        refusals.guard(isAskedFor, async () => routes.open(store.get(id), { signal })),
+      log: (text) => log.note(store.byId(id)?.name ?? name, text),
+      onHealth: isResident ? (health) => events.emit('health', id, health) : undefined,
+    })
+      .on('session', (session) => this.emit('session', id, session))
+      .on('status', (status) => events.emit('status', id, status));
   }
 }

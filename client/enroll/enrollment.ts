@@ -3,13 +3,14 @@ import { join, resolve } from 'node:path';
 import { formatAddress, parseAddress, SERVER_PORT, type Address } from '../../protocol/address.js';
 import { errorMessage, SysadmError } from '../../protocol/errors.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
+import { addressOf, isRemote, traitsOf } from '../../protocol/route.js';
 import type { Connections } from '../connections/connections.js';
-import type { Logins } from '../connections/logins.js';
-import { Session } from '../connections/session.js';
+import type { Session } from '../connections/session.js';
 import type { Identities } from '../identities/identities.js';
-import { newMachine, type MachineStore } from '../machines/machine-store.js';
+import { directRoute, newMachine, type MachineStore } from '../machines/machine-store.js';
 import { listServerJobs } from '../machines/server-jobs.js';
-import { checkTags, LOCAL_MACHINE } from '../names.js';
+import { checkTags } from '../names.js';
+import type { Routes } from '../routes/routes.js';
 import { formatSshTarget, parseSshTarget } from '../ssh-target.js';
 import type { Database } from '../store/database.js';
 import type { Machine } from '../types.js';
@@ -23,7 +24,7 @@ export interface EnrollParts {
   database: Database;
   store: MachineStore;
   identities: Identities;
-  logins: Logins;
+  routes: Routes;
   connections: Connections;
 }
 
@@ -58,6 +59,7 @@ export class Enrollment {
   readonly #request: EnrollRequest & UninstallRequest;
   readonly #options: EnrollOptions;
   readonly #saved: Machine | undefined;
+  readonly #savedAddress: Address | undefined;
   readonly #machine: Machine;
   readonly #remembered: Remembered | undefined;
   readonly #route: SshRoute;
@@ -66,16 +68,19 @@ export class Enrollment {
   constructor(parts: EnrollParts, request: EnrollRequest & UninstallRequest, options: EnrollOptions) {
     [this.#parts, this.#request, this.#options] = [parts, request, options];
     const saved = parts.store.find(request.name);
-    if (saved?.id === LOCAL_MACHINE)
+    if (saved && !isRemote(saved))
       throw new SysadmError('invalid', 'This computer has its own server already.');
     this.#saved = saved;
-    this.#machine = saved ?? newMachine({ name: request.name });
+    // A new machine's route is settled once its server answers.
+    this.#machine = saved ?? newMachine({ name: request.name, route: { kind: 'direct', address: '' } });
+    const savedAddress = saved && addressOf(saved);
+    this.#savedAddress = savedAddress ? parseAddress(savedAddress) : undefined;
     this.#remembered = parts.database.setting<Remembered>(this.#setting);
     this.#system = request.system ?? this.#remembered?.system ?? false;
 
     const knownHost =
-      saved?.address &&
-      formatSshTarget({ host: parseAddress(saved.address).host, user: saved.user ?? undefined });
+      this.#savedAddress &&
+      formatSshTarget({ host: this.#savedAddress.host, user: saved?.user ?? undefined });
     const target = request.sshTarget ?? saved?.sshTarget ?? knownHost;
     if (!target)
       throw new SysadmError('invalid', `Say how SSH reaches "${this.#machine.name}", as USER@HOST.`);
@@ -90,7 +95,7 @@ export class Enrollment {
 
   async install(): Promise<EnrollOutcome> {
     const { identities, store, database, connections } = this.#parts;
-    if (this.#machine.bridgeId)
+    if (!traitsOf(this.#machine).canEnroll)
       throw new SysadmError(
         'unsupported',
         'This machine is reached through a bridge, and enrolling needs a direct connection.',
@@ -124,7 +129,7 @@ export class Enrollment {
       };
       const proven = {
         ...changes,
-        address: await this.#proveLogin({ ...this.#machine, ...changes }, started),
+        route: directRoute(await this.#proveLogin({ ...this.#machine, ...changes }, started)),
       };
       link.send({ action: 'commit' });
       const { notes } = await link.expect('done');
@@ -203,8 +208,7 @@ export class Enrollment {
     if (port !== undefined && !(Number.isInteger(port) && port >= 0 && port <= 65535))
       throw new SysadmError('invalid', 'The port must be from 1 to 65535, or 0 for any free one.');
     // An imported machine may name a port; one that has been enrolled keeps what it listens on.
-    const listed =
-      this.#saved?.address && !this.#remembered ? parseAddress(this.#saved.address).port : undefined;
+    const listed = this.#remembered ? undefined : this.#savedAddress?.port;
     return port ?? [given, listed].find((named) => named && named !== SERVER_PORT) ?? null;
   }
 
@@ -212,17 +216,14 @@ export class Enrollment {
     if (this.#request.force || !this.#saved?.fingerprint) return null;
     let session: Session | undefined;
     try {
-      session = new Session(
-        await this.#parts.logins.open(this.#saved, { signal: AbortSignal.timeout(BUSY_CHECK_MS) }),
-      );
-      await session.queryRights();
+      session = await this.#parts.routes.open(this.#saved, { signal: AbortSignal.timeout(BUSY_CHECK_MS) });
       const { length } = await listServerJobs(session);
       const jobs = length === 1 ? 'A job is' : `${length} jobs are`;
       return length > 0 ? `${jobs} running there and would be interrupted. Wait, cancel, or force it.` : null;
     } catch {
       return null;
     } finally {
-      session?.link.close();
+      session?.close();
     }
   }
 
@@ -243,7 +244,7 @@ export class Enrollment {
 
   #addressesToTry(sshHost: string, port: number): Address[] {
     if (this.#request.address) return [parseAddress(this.#request.address, port)];
-    const saved = this.#saved?.address ? parseAddress(this.#saved.address) : undefined;
+    const saved = this.#savedAddress;
     if (saved && this.#remembered?.hasOwnAddress && this.#request.port === undefined) return [saved];
     return [...new Set([saved?.host ?? sshHost, sshHost])].map((host) => parseAddress(host, port));
   }
@@ -255,8 +256,11 @@ export class Enrollment {
     for (const address of this.#addressesToTry(host, port).map(formatAddress)) {
       try {
         (
-          await this.#parts.logins.open({ ...machine, address }, { signal: this.#options.signal })
-        ).link.close();
+          await this.#parts.routes.open(
+            { ...machine, route: directRoute(address) },
+            { signal: this.#options.signal },
+          )
+        ).close();
         return address;
       } catch (error) {
         if (this.#options.signal?.aborted) throw new SysadmError('refused', 'Cancelled.');

@@ -9,7 +9,7 @@ import type { IdentitiesApi } from '../api.js';
 import type { BridgeStore } from '../bridges/bridge-store.js';
 import type { Events } from '../events.js';
 import type { MachineStore } from '../machines/machine-store.js';
-import { byName, checkLabel, LOCAL_MACHINE } from '../names.js';
+import { byName, checkLabel } from '../names.js';
 import { Collection } from '../store/collection.js';
 import type { Database } from '../store/database.js';
 import { newId } from '../store/ids.js';
@@ -129,8 +129,7 @@ export class Identities implements IdentitiesApi {
     const { id, name, isDefault } = this.#stored(identity);
     this.#machines.refresh();
     const users = this.#machines.list().filter((machine) => {
-      const followsDefault =
-        isDefault && machine.id !== LOCAL_MACHINE && !machine.identityId && machine.fingerprint;
+      const followsDefault = isDefault && !machine.identityId && machine.fingerprint;
       return followsDefault || machine.identityId === id || machine.retiringIdentityId === id;
     });
     const bridge = this.#bridges.list().find(({ identityId }) => identityId === id);

@@ -1,9 +1,9 @@
 import { errorMessage, SysadmError } from '../../protocol/errors.js';
+import { isRemote } from '../../protocol/route.js';
 import type { KeysApi } from '../api.js';
 import type { Connections } from '../connections/connections.js';
-import type { Logins } from '../connections/logins.js';
 import type { MachineStore } from '../machines/machine-store.js';
-import { LOCAL_MACHINE } from '../names.js';
+import type { Routes } from '../routes/routes.js';
 import type { Machine, RotationOutcome } from '../types.js';
 import type { Identities } from './identities.js';
 import { listRegisteredKeys, revokeRegisteredKey } from './registered-keys.js';
@@ -11,7 +11,7 @@ import { listRegisteredKeys, revokeRegisteredKey } from './registered-keys.js';
 interface Parts {
   store: MachineStore;
   identities: Identities;
-  logins: Logins;
+  routes: Routes;
   connections: Connections;
 }
 
@@ -28,7 +28,7 @@ async function forEachMachine(
   await Promise.all(Array.from({ length: MACHINES_AT_ONCE }, worker));
 }
 
-export function createKeysApi({ store, identities, logins, connections }: Parts): KeysApi {
+export function createKeysApi({ store, identities, routes, connections }: Parts): KeysApi {
   const identityOf = (machine: Machine): string | undefined => machine.identityId ?? identities.defaultId;
 
   async function revokeRetiring(machineId: string): Promise<void> {
@@ -44,18 +44,18 @@ export function createKeysApi({ store, identities, logins, connections }: Parts)
       throw new SysadmError('conflict', `${twin.name} may be the same server, and still needs the old key.`);
 
     const { fingerprint } = identities.get(machine.retiringIdentityId);
-    const { link } = await logins.open(machine);
+    const session = await routes.open(machine);
     try {
       const listOld = async (): ReturnType<typeof listRegisteredKeys> =>
-        (await listRegisteredKeys(link)).filter((key) => key.fingerprint === fingerprint);
+        (await listRegisteredKeys(session)).filter((key) => key.fingerprint === fingerprint);
       for (const key of await listOld()) {
-        await revokeRegisteredKey(link, key).catch(async (error: unknown) => {
+        await revokeRegisteredKey(session, key).catch(async (error: unknown) => {
           // A second entry for the same server may have revoked it meanwhile.
           if ((await listOld()).length > 0) throw error;
         });
       }
     } finally {
-      link.close();
+      session.close();
     }
     store.update(machine.id, { retiringIdentityId: null });
   }
@@ -67,8 +67,8 @@ export function createKeysApi({ store, identities, logins, connections }: Parts)
       throw new SysadmError('login-refused', 'Its present key is refused. Log in to it first.');
     }
     if (machine.retiringIdentityId !== identityId) await revokeRetiring(machine.id);
-    await logins.register(machine, identityId);
-    (await logins.open({ ...machine, identityId })).link.close();
+    await routes.register(machine, identityId);
+    (await routes.open({ ...machine, identityId })).close();
     store.update(machine.id, { identityId, retiringIdentityId: identityOf(machine) ?? null });
   }
 
@@ -82,13 +82,13 @@ export function createKeysApi({ store, identities, logins, connections }: Parts)
         return {
           ...key,
           identityId,
-          inUse: machine.id !== LOCAL_MACHINE && identityId === identityOf(machine),
+          inUse: isRemote(machine) && identityId === identityOf(machine),
         };
       });
     },
 
     register: async (machine, identity, credentials) =>
-      logins.register(store.get(machine), identity, credentials),
+      routes.register(store.get(machine), identity, credentials),
     revoke: async (machine, key) => revokeRegisteredKey(await connections.to(machine).session(), key),
 
     async rotate(identity, options = {}) {
@@ -96,7 +96,7 @@ export function createKeysApi({ store, identities, logins, connections }: Parts)
       await identities.privateKey(id);
       if (!options.machines) identities.setDefault(id);
       const chosen = options.machines?.map((machine) => store.get(machine)) ?? store.list();
-      const machines = [...new Set(chosen)].filter((machine) => machine.id !== LOCAL_MACHINE);
+      const machines = [...new Set(chosen)].filter(isRemote);
 
       const outcomes = new Map<Machine, RotationOutcome>();
       const report = (machine: Machine, state: RotationOutcome['state'], error?: unknown): void => {

@@ -1,11 +1,9 @@
 /** The keys that a server holds. */
 import { createPublicKey } from 'node:crypto';
 import { fingerprintOf } from '../../link/fingerprint.js';
-import type { RpcLink } from '../../link/rpc-link.js';
-import { isRecord } from '../../protocol/messages.js';
+import type { Session } from '../connections/session.js';
 import type { RegisteredKey } from '../types.js';
 
-type Asker = Pick<RpcLink, 'request'>;
 type ListedKey = Omit<RegisteredKey, 'identityId' | 'inUse'>;
 
 function fingerprintOfWireKey(wireKey: string): string | null {
@@ -16,21 +14,21 @@ function fingerprintOfWireKey(wireKey: string): string | null {
   }
 }
 
-export async function listRegisteredKeys(link: Asker): Promise<ListedKey[]> {
-  const reply = await link.request('rpc', 'settings', { action: 'list_ssl_certs' });
-  return Object.entries(isRecord(reply) ? reply : {}).flatMap(([user, keys]) =>
-    Object.entries(isRecord(keys) ? keys : {}).map(([wireKey, details]) => ({
+export async function listRegisteredKeys(session: Session): Promise<ListedKey[]> {
+  const reply = await session.ask('keys', 'list_ssl_certs', {});
+  return Object.entries(reply).flatMap(([user, keys]) =>
+    Object.entries(keys).map(([wireKey, details]) => ({
       user,
       wireKey,
       fingerprint: fingerprintOfWireKey(wireKey),
-      details: typeof details === 'string' ? details : '',
+      details,
     })),
   );
 }
 
 export async function revokeRegisteredKey(
-  link: Asker,
+  session: Session,
   { user, wireKey }: Pick<ListedKey, 'user' | 'wireKey'>,
 ): Promise<void> {
-  await link.request('rpc', 'settings', { action: 'revoke_ssl_cert', pub_key: wireKey, user });
+  await session.ask('keys', 'revoke_ssl_cert', { pub_key: wireKey, user });
 }

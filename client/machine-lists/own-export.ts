@@ -1,6 +1,7 @@
 import * as z from 'zod/mini';
 import { errorMessage, SysadmError } from '../../protocol/errors.js';
 import { validate } from '../../protocol/validate.js';
+import { flatten } from '../routes/flat-machine.js';
 import type { Machine } from '../types.js';
 import { at, fail, failAt, type Listing } from './listing.js';
 
@@ -21,6 +22,7 @@ const machineSchema = z.object({
 /** Holds no secret. `local` and machines behind a bridge have no address, and are left out. */
 export function writeMachineList(machines: readonly Machine[]): string {
   const entries = machines
+    .map(flatten)
     .filter(({ address }) => address !== null)
     .map(({ name, address, tags, user, fingerprint, sshTarget }) => ({
       name,

@@ -1,16 +1,16 @@
 import { parseFingerprint } from '../../link/fingerprint.js';
 import { formatAddress, parseAddress } from '../../protocol/address.js';
 import { SysadmError } from '../../protocol/errors.js';
+import { isRemote, LOCAL_MACHINE, type MachineRoute } from '../../protocol/route.js';
 import type { Events } from '../events.js';
-import { byName, checkName, checkTags, LOCAL_MACHINE, MAX_MACHINES } from '../names.js';
+import { byName, checkName, checkTags, MAX_MACHINES } from '../names.js';
+import { flatten, unflatten } from '../routes/flat-machine.js';
 import { Collection } from '../store/collection.js';
 import type { Database } from '../store/database.js';
 import { newId } from '../store/ids.js';
 import type { Machine, MachineEntry } from '../types.js';
 
-const blank: Omit<Machine, 'id' | 'name'> = {
-  address: null,
-  bridgeId: null,
+const blank: Omit<Machine, 'id' | 'name' | 'route'> = {
   fingerprint: null,
   announcedFingerprint: null,
   user: null,
@@ -20,13 +20,17 @@ const blank: Omit<Machine, 'id' | 'name'> = {
   tags: [],
   notify: null,
 };
-const localMachine: Machine = { ...blank, id: LOCAL_MACHINE, name: LOCAL_MACHINE };
+const localMachine: Machine = { ...blank, id: LOCAL_MACHINE, name: LOCAL_MACHINE, route: { kind: 'local' } };
 
 export function normalAddress(address: string): string {
   return formatAddress(parseAddress(address));
 }
 
-export function newMachine(fields: Partial<Machine> & { name: string }): Machine {
+export function directRoute(address: string): MachineRoute {
+  return { kind: 'direct', address: normalAddress(address) };
+}
+
+export function newMachine(fields: Partial<Machine> & Pick<Machine, 'name' | 'route'>): Machine {
   return {
     ...blank,
     ...fields,
@@ -57,7 +61,10 @@ export class MachineStore {
   readonly #machines: Collection<Machine>;
 
   constructor(database: Database, events: Events) {
-    this.#machines = new Collection(database, 'machines', 'machines', () => events.emit('machines'));
+    this.#machines = new Collection(database, 'machines', 'machines', () => events.emit('machines'), {
+      write: flatten,
+      read: unflatten,
+    });
   }
 
   refresh(): void {
@@ -65,7 +72,7 @@ export class MachineStore {
   }
 
   list(): Machine[] {
-    const remote = [...this.#machines.items.values()].filter(({ id }) => id !== LOCAL_MACHINE);
+    const remote = [...this.#machines.items.values()].filter(isRemote);
     return [this.get(LOCAL_MACHINE), ...remote.sort(byName)];
   }
 
@@ -116,7 +123,7 @@ export class MachineStore {
           ? { ...existing, tags: checkTags([...existing.tags, ...tags]) }
           : newMachine({
               name,
-              address: normalAddress(address),
+              route: directRoute(address),
               tags,
               user,
               sshTarget,
@@ -146,7 +153,7 @@ export class MachineStore {
   pinDefaultIdentity(identityId: string): void {
     this.#machines.change((machines) => {
       for (const machine of machines.values()) {
-        const followsDefault = machine.id !== LOCAL_MACHINE && !machine.identityId && machine.fingerprint;
+        const followsDefault = !machine.identityId && machine.fingerprint;
         if (followsDefault) machines.set(machine.id, { ...machine, identityId });
       }
     });
@@ -159,8 +166,8 @@ export class MachineStore {
   }
 
   remove(idOrName: string): void {
-    const { id } = this.get(idOrName);
-    if (id === LOCAL_MACHINE) throw new SysadmError('invalid', 'This computer cannot be removed.');
-    this.#machines.change((machines) => machines.delete(id));
+    const machine = this.get(idOrName);
+    if (!isRemote(machine)) throw new SysadmError('invalid', 'This computer cannot be removed.');
+    this.#machines.change((machines) => machines.delete(machine.id));
   }
 }

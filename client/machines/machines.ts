@@ -1,37 +1,36 @@
+import { isDeepStrictEqual } from 'node:util';
 import { probeFingerprint } from '../../link/dial.js';
 import { parseFingerprint } from '../../link/fingerprint.js';
 import { parseAddress } from '../../protocol/address.js';
 import { SysadmError } from '../../protocol/errors.js';
+import { addressOf, bridgeOf, isRemote } from '../../protocol/route.js';
 import type { MachinesApi } from '../api.js';
-import type { BridgeConnections } from '../bridges/bridge-connections.js';
 import type { BridgeStore } from '../bridges/bridge-store.js';
 import type { Connections } from '../connections/connections.js';
-import type { Logins } from '../connections/logins.js';
 import type { Identities } from '../identities/identities.js';
-import { checkName, checkTags, LOCAL_MACHINE } from '../names.js';
+import { checkName, checkTags } from '../names.js';
+import type { Routes } from '../routes/routes.js';
 import type { Database } from '../store/database.js';
 import type { Machine, MachineChanges } from '../types.js';
-import { newMachine, normalAddress, type MachineStore } from './machine-store.js';
+import { directRoute, newMachine, normalAddress, type MachineStore } from './machine-store.js';
 import { cancelServerJob, listServerJobs } from './server-jobs.js';
 import { selectMachines } from './selector.js';
 
 interface Parts {
   bridgeStore: BridgeStore;
-  bridgeConnections: BridgeConnections;
   database: Database;
   store: MachineStore;
   identities: Identities;
-  logins: Logins;
+  routes: Routes;
   connections: Connections;
 }
 
 export function createMachinesApi(parts: Parts): MachinesApi {
-  const { bridgeStore, bridgeConnections, database, store, identities, logins, connections } = parts;
+  const { bridgeStore, database, store, identities, routes, connections } = parts;
 
   function remote(idOrName: string): Machine {
     const machine = store.get(idOrName);
-    if (machine.id === LOCAL_MACHINE)
-      throw new SysadmError('invalid', 'This computer needs no trust or login.');
+    if (!isRemote(machine)) throw new SysadmError('invalid', 'This computer needs no trust or login.');
     return machine;
   }
 
@@ -40,14 +39,14 @@ export function createMachinesApi(parts: Parts): MachinesApi {
     const checked: Partial<Machine> = {};
     if (tags) checked.tags = checkTags(tags);
     if (notify !== undefined) checked.notify = notify;
-    if (machine.id === LOCAL_MACHINE) {
+    if (!isRemote(machine)) {
       if ((name && name !== machine.name) || address || identityId || sshTarget || user) {
         throw new SysadmError('invalid', 'For this computer only tags and notifications can be changed.');
       }
       return checked;
     }
     if (name !== undefined) checked.name = checkName(name, 'machine');
-    if (address !== undefined) Object.assign(checked, { address: normalAddress(address), bridgeId: null });
+    if (address !== undefined) checked.route = directRoute(address);
     if (identityId !== undefined) checked.identityId = identityId && identities.get(identityId).id;
     if (sshTarget !== undefined) checked.sshTarget = sshTarget;
     if (user !== undefined) checked.user = user;
@@ -56,7 +55,7 @@ export function createMachinesApi(parts: Parts): MachinesApi {
 
   function pinOf(addressText: string): string | null {
     const address = normalAddress(addressText);
-    const saved = store.list().find((machine) => machine.address === address && machine.fingerprint);
+    const saved = store.list().find((machine) => addressOf(machine) === address && machine.fingerprint);
     return saved?.fingerprint ?? database.setting<string>(`visited/${address}`) ?? null;
   }
 
@@ -65,10 +64,11 @@ export function createMachinesApi(parts: Parts): MachinesApi {
     list: () => store.list(),
     get: (machine) => store.get(machine),
     select: (selector) =>
-      selectMachines(selector, store.list(), ({ bridgeId }) => bridgeStore.byId(bridgeId)?.name),
+      selectMachines(selector, store.list(), (machine) => bridgeStore.byId(bridgeOf(machine))?.name),
     status: (machine) => connections.to(machine).status,
     health: (machine) => connections.to(machine).health,
     probe: async (address) => probeFingerprint(parseAddress(address)),
+    offeredKey: async (machine) => routes.offeredKey(remote(machine)),
     addEntries: (entries) => store.addEntries(entries),
     update: (machine, changes) => store.update(machine, checkedChanges(store.get(machine), changes)),
     remove: (machine) => store.remove(machine),
@@ -77,32 +77,31 @@ export function createMachinesApi(parts: Parts): MachinesApi {
       const draft = newMachine({
         name,
         tags,
-        address: normalAddress(address),
+        route: directRoute(address),
         fingerprint: parseFingerprint(fingerprint),
         user: credentials?.user ?? null,
       });
       store.checkNameIsFree(draft);
       const identity = identityId ? identities.get(identityId) : await identities.ensureDefault();
       const machine = { ...draft, identityId: identity.id };
-      if (credentials) await logins.register(machine, identity.id, credentials);
-      (await logins.open(machine)).link.close();
+      if (credentials) await routes.register(machine, identity.id, credentials);
+      (await routes.open(machine)).close();
       return store.add(machine);
     },
 
     trust(machine, confirmed) {
       const fingerprint = parseFingerprint(confirmed);
-      const { bridgeId } = store.update(remote(machine).id, { fingerprint, announcedFingerprint: null });
+      const { route } = store.update(remote(machine).id, { fingerprint, announcedFingerprint: null });
       // On a bridge, a server with a new key turns up as a newcomer, which this machine now stands for.
-      if (bridgeId)
-        store.removeWhere(
-          (other) => other.bridgeId === bridgeId && other.announcedFingerprint === fingerprint,
-        );
+      store.removeWhere(
+        (other) => other.announcedFingerprint === fingerprint && isDeepStrictEqual(other.route, route),
+      );
     },
 
     async logIn(idOrName, credentials) {
       const machine = remote(idOrName);
       const identityId = machine.identityId ?? (await identities.ensureDefault()).id;
-      await logins.register(machine, identityId, credentials);
+      await routes.register(machine, identityId, credentials);
       store.update(machine.id, { user: credentials.user, identityId });
       connections.to(machine.id).tryAgain();
       await connections.to(machine.id).session();
@@ -110,8 +109,7 @@ export function createMachinesApi(parts: Parts): MachinesApi {
 
     async connect(machine) {
       const connection = connections.to(machine);
-      const { bridgeId } = store.get(machine);
-      if (bridgeId) bridgeConnections.tryAgain(bridgeId);
+      routes.tryAgain(store.get(machine));
       connection.tryAgain();
       // The status tells of a failure.
       await connection.session().catch(() => {});
@@ -121,15 +119,20 @@ export function createMachinesApi(parts: Parts): MachinesApi {
     async visit(addressText, credentials, confirmed) {
       const address = normalAddress(addressText);
       const fingerprint = confirmed ? parseFingerprint(confirmed) : pinOf(address);
-      const machine = { ...newMachine({ name: 'visited', address, fingerprint }), name: address };
-      const { link } = await logins.openByPassword(machine, credentials, {});
+      const machine = {
+        ...newMachine({ name: 'visited', route: directRoute(address), fingerprint }),
+        name: address,
+      };
+      const session = await routes.openByPassword(machine, credentials);
       if (confirmed) database.setSetting(`visited/${address}`, fingerprint);
       return {
-        call: (namespace, name, args) => link.request(namespace, name, args),
-        close: () => link.close(),
+        call: (namespace, name, args) => session.request(namespace, name, args),
+        close: () => session.close(),
       };
     },
 
+    ask: async (machine, subsystem, action, args) =>
+      (await connections.to(machine).session()).ask(subsystem, action, args),
     call: async (machine, namespace, name, args) =>
       (await connections.to(machine).session()).request(namespace, name, args),
     runningJobs: async (machine) => listServerJobs(await connections.to(machine).session()),

@@ -1,8 +1,8 @@
 import { plural } from '../../protocol/format.js';
+import { jobSpecOf } from '../../protocol/job-schemas.js';
 import type { JobSpec } from '../../protocol/jobs.js';
 import type { OutputSlice } from '../types.js';
 import { progressOf, type ResultRecord, type RunRecord } from './records.js';
-import { jobSpecOf } from './request.js';
 import { stopLevels } from './run-store.js';
 import { TrackedJob, type JobOwner } from './tracked-job.js';
 

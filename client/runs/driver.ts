@@ -62,7 +62,7 @@ export class Driver {
       gate: this.gate,
       onEnded: (run) => this.active.delete(run.record.summary.id),
     });
-    parts.connections.onSession = (machineId, session) => this.#jobsOn(machineId).attach(session);
+    parts.connections.on('session', (machineId, session) => this.#jobsOn(machineId).attach(session));
     parts.events.on('status', (machineId) => this.#machineJobs.get(machineId)?.noteStatus());
     parts.events.on('machines', () => {
       for (const [machineId, jobs] of this.#machineJobs) {

@@ -1,18 +1,18 @@
-import * as z from 'zod/mini';
-import { ApiError, errorMessage } from '../../protocol/errors.js';
-import { jobStatusSchema, journalPositionSchema } from '../../protocol/job-schemas.js';
+import { ApiError, SysadmError } from '../../protocol/errors.js';
+import { jobStatusSchema } from '../../protocol/job-schemas.js';
 import { jobLimits, JOBS_TOPIC, type JobStatus, type JournalPosition } from '../../protocol/jobs.js';
 import { readOutputFrame } from '../../protocol/output-frame.js';
 import { readReply, type Session } from '../connections/session.js';
 import { isStillWanted, type JobContext, type JobProtocol } from './job-protocol.js';
 import type { TrackedJob } from './tracked-job.js';
 
-const jobReplySchema = z.object({ job: jobStatusSchema });
-const maybeJobReplySchema = z.object({ job: z.nullable(jobStatusSchema) });
-
 /** The server's own no, as opposed to a lost link or a lapsed login, after which the next session tries again. */
 function isRefusal(error: unknown): error is ApiError {
   return error instanceof ApiError && error.status !== 401;
+}
+
+function isOutdated(error: unknown): error is SysadmError {
+  return error instanceof SysadmError && error.code === 'outdated';
 }
 
 /** Drives jobs through `rpc/jobs`: each runs at most once, and its output resumes where it stopped. */
@@ -34,11 +34,14 @@ export class DurableJobs implements JobProtocol {
 
   async start(): Promise<void> {
     const { link } = this.#session;
-    link.onEvent = (topic, args) =>
-      topic === JOBS_TOPIC && this.#enqueue(() => this.#onStatus(readReply(jobStatusSchema, args)));
-    link.onBinary = (frame) => this.#enqueue(() => this.#onFrame(frame));
+    link.on(
+      'event',
+      (topic, args) =>
+        topic === JOBS_TOPIC && this.#enqueue(() => this.#onStatus(readReply(jobStatusSchema, args))),
+    );
+    link.on('frame', (frame) => this.#enqueue(() => this.#onFrame(frame)));
     const cursor = this.#context.foreign?.cursor();
-    this.#position = readReply(journalPositionSchema, await this.#session.jobs('watch', { ...cursor }));
+    this.#position = await this.#session.ask('jobs', 'watch', { ...cursor });
     if (cursor?.journal !== this.#position.journal || cursor.after > this.#position.seq)
       this.#advanceCursor(this.#position.seq);
   }
@@ -49,6 +52,7 @@ export class DurableJobs implements JobProtocol {
     try {
       await this.#submit(job);
     } catch (error) {
+      if (isOutdated(error)) return job.finish('failed', error.message);
       if (!isRefusal(error)) throw error;
       job.finish('failed', `The server did not start it: ${error.message}`);
     }
@@ -73,7 +77,7 @@ export class DurableJobs implements JobProtocol {
     // Otherwise it is cancelled when this session has its acknowledgement.
     if (number === null || this.#byNumber.get(number) !== job) return;
     try {
-      await this.#session.jobs('cancel', { number });
+      await this.#session.ask('jobs', 'cancel', { number });
     } catch (error) {
       if (!isRefusal(error)) throw error;
       job.update({ reason: `It could not be cancelled: ${error.message}` });
@@ -81,20 +85,17 @@ export class DurableJobs implements JobProtocol {
   }
 
   async #submit(job: TrackedJob): Promise<void> {
-    const reply = await this.#session.jobs('submit', {
+    const reply = await this.#session.ask('jobs', 'submit', {
       ...job.owner.spec,
       id: job.record.delivery.jobId,
       follow: true,
     });
-    await this.#acknowledged(job, readReply(jobReplySchema, reply).job);
+    await this.#acknowledged(job, reply.job);
   }
 
   /** A server restored from a backup gives the same numbers to other jobs, so the id is asked for first. */
   async #followAgain(job: TrackedJob, number: number): Promise<void> {
-    const found = readReply(
-      maybeJobReplySchema,
-      await this.#session.jobs('get', { id: job.record.delivery.jobId }),
-    ).job;
+    const found = (await this.#session.ask('jobs', 'get', { id: job.record.delivery.jobId })).job;
     if (found && found.number >= number) await this.#follow(job, number);
     else job.finish('unknown', "The job is no longer in the server's history.");
   }
@@ -107,10 +108,10 @@ export class DurableJobs implements JobProtocol {
         return await this.#submit(job);
       } catch (error) {
         // This refusal says nothing of the first attempt.
-        if (!isRefusal(error)) throw error;
+        if (!isRefusal(error) && !isOutdated(error)) throw error;
       }
     }
-    const found = readReply(maybeJobReplySchema, await this.#session.jobs('withdraw', { id: jobId })).job;
+    const found = (await this.#session.ask('jobs', 'withdraw', { id: jobId })).job;
     if (found) await this.#follow(job, found.number);
     else if (mayBeForgotten)
       job.finish('unknown', 'The link was lost while sending, and the server no longer has that history.');
@@ -119,8 +120,8 @@ export class DurableJobs implements JobProtocol {
   }
 
   async #follow(job: TrackedJob, number: number, offset: number = job.record.outputBytes): Promise<void> {
-    const reply = await this.#session.jobs('follow', { number, offset });
-    await this.#acknowledged(job, readReply(jobReplySchema, reply).job);
+    const reply = await this.#session.ask('jobs', 'follow', { number, offset });
+    await this.#acknowledged(job, reply.job);
   }
 
   async #acknowledged(job: TrackedJob, status: JobStatus): Promise<void> {
@@ -142,7 +143,7 @@ export class DurableJobs implements JobProtocol {
       try {
         for (const next of inbox) if (this.#session.link.isOpen) next();
       } catch (error) {
-        this.#session.link.close(errorMessage(error));
+        this.#session.fail(error);
       }
     });
   }
@@ -178,6 +179,7 @@ export class DurableJobs implements JobProtocol {
     this.#follow(job, status.number, Math.max(0, status.outputBytes - foreign.bytesWorthFetching())).catch(
       (error: unknown) => {
         if (isRefusal(error)) job.finish('unknown', `The server cannot say how it ended: ${error.message}`);
+        else this.#session.fail(error);
       },
     );
   }
@@ -196,7 +198,7 @@ export class DurableJobs implements JobProtocol {
     if (job?.isFinished) this.#byNumber.delete(frame.number);
     this.#receivedBytes += frame.bytes.length;
     if (this.#receivedBytes > this.#creditedBytes + jobLimits.frameBytes)
-      throw new Error('The server sent more output than was asked for.');
+      throw new SysadmError('bad-peer', 'The server sent more output than was asked for.');
     this.#context.gate.whenOpen(this.#grantCredit);
   }
 
@@ -205,7 +207,7 @@ export class DurableJobs implements JobProtocol {
     if (this.#creditedBytes - this.#receivedBytes > windowBytes / 2) return;
     this.#creditedBytes = this.#receivedBytes + windowBytes;
     this.#session
-      .jobs('credit', { upTo: this.#creditedBytes })
-      .catch((error: unknown) => this.#session.link.close(errorMessage(error)));
+      .ask('jobs', 'credit', { upTo: this.#creditedBytes })
+      .catch((error: unknown) => this.#session.fail(error));
   };
 }

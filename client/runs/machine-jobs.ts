@@ -1,5 +1,6 @@
 import { errorMessage } from '../../protocol/errors.js';
-import { CONNECT_PATIENCE_MS, type Connection } from '../connections/connection.js';
+import type { Connection } from '../connections/connection.js';
+import { CONNECT_PATIENCE_MS } from '../connections/reconnector.js';
 import type { Session } from '../connections/session.js';
 import { DurableJobs } from './durable-jobs.js';
 import { isStillWanted, type ForeignWatch, type JobProtocol } from './job-protocol.js';
@@ -54,7 +55,7 @@ export class MachineJobs {
     this.#track(job);
     if (job.isUnsent) {
       const giveUp = (reason: string): void => void (job.isUnsent && job.finish('unreachable', reason));
-      const expire = (): void => giveUp(this.#connection.status.reason ?? 'It did not answer within 10 s.');
+      const expire = (): void => giveUp(this.#connection.whyUnreachable(CONNECT_PATIENCE_MS).message);
       this.#deadlines.set(job, setTimeout(expire, CONNECT_PATIENCE_MS));
       this.#connection.session().catch((error: unknown) => giveUp(errorMessage(error)));
     } else {
@@ -110,11 +111,11 @@ export class MachineJobs {
 
   #track(job: TrackedJob): void {
     this.#jobs.add(job);
-    job.onFinished = () => {
+    job.once('finished', () => {
       this.#jobs.delete(job);
       clearTimeout(this.#deadlines.get(job));
       this.#deadlines.delete(job);
-    };
+    });
   }
 
   #takeUp(attachment: Attachment, job: TrackedJob): void {
@@ -130,9 +131,9 @@ export class MachineJobs {
     });
   }
 
-  /** Anything unexpected ends the session, and the next one takes every job up again. */
+  /** Anything unexpected is logged and ends the session, and the next one takes every job up again. */
   #attempt(attachment: Attachment, work: () => Promise<void>): void {
     attachment.ready ??= attachment.protocol.start();
-    attachment.ready.then(work).catch((error: unknown) => attachment.session.link.close(errorMessage(error)));
+    attachment.ready.then(work).catch((error: unknown) => attachment.session.fail(error));
   }
 }

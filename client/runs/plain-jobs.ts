@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { joinCommand, splitCommand } from '../../protocol/dispatcher-command.js';
-import { ApiError, errorMessage, SysadmError } from '../../protocol/errors.js';
+import { ApiError, SysadmError } from '../../protocol/errors.js';
 import { jobLimits, type JobSpec } from '../../protocol/jobs.js';
 import type { Session } from '../connections/session.js';
 import { killServerJob, listServerJobs } from '../machines/server-jobs.js';
@@ -16,7 +16,10 @@ const END_EVENT_GRACE_MS = 1000;
 const MAX_TIMER_MS = 2 ** 31 - 1;
 const NOT_STARTED = -1;
 
-function dispatcherCommands({ steps, cwd, env = {} }: JobSpec): string[] {
+function dispatcherCommands({ steps, cwd, env = {}, timeoutMs, okExitCodes, ...others }: JobSpec): string[] {
+  // The time limit and the exit codes are judged here. No other option may be dropped.
+  const [dropped] = Object.entries(others).find(([, value]) => value !== undefined) ?? [];
+  if (dropped) throw new SysadmError('unsupported', `This server has no option "${dropped}".`);
   if (Object.keys(env).length > 0) {
     throw new SysadmError(
       'unsupported',
@@ -60,23 +63,22 @@ export class PlainJobs implements JobProtocol {
 
   async start(): Promise<void> {
     const { link } = this.#session;
-    link.onEvent = (topic, args) => {
+    link.on('event', (topic, args) => {
       try {
         const event = topic === 'dispatcher' ? readDispatcherEvent(args) : undefined;
         if (event?.hasEnded) this.#onEnd(event);
       } catch (error) {
-        link.close(errorMessage(error));
+        this.#session.fail(error);
       }
-    };
-    await this.#session.request('events', 'subscribe', ['dispatcher']);
+    });
+    await this.#session.ask('subscribe', 'change', ['dispatcher']);
   }
 
   async send(job: TrackedJob): Promise<void> {
     try {
       const commands = dispatcherCommands(job.owner.spec);
       if (!(await job.markSent({}))) return;
-      await this.#session.request('rpc', 'dispatcher', {
-        action: 'run',
+      await this.#session.ask('dispatcher', 'run', {
         [job.record.delivery.jobId]: commands,
       });
     } catch (error) {
@@ -110,7 +112,8 @@ export class PlainJobs implements JobProtocol {
     if (job.owner.isCancelled) return this.cancel(job);
     const { timeoutMs } = job.owner.spec;
     if (timeoutMs === undefined) return;
-    const expire = (): void => void this.#kill(job, 'timed-out').catch(() => {});
+    const expire = (): void =>
+      void this.#kill(job, 'timed-out').catch((error: unknown) => this.#session.fail(error));
     this.#timeLimits.set(
       job,
       setTimeout(expire, Math.min(MAX_TIMER_MS, Math.max(0, startedAt + timeoutMs - Date.now()))),

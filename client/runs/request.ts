@@ -15,7 +15,3 @@ export function checkRunOptions(options: RunOptions): RunOptions {
   const invalid = (problem: string): Error => new SysadmError('invalid', problem);
   return { ...validate(jobSpecSchema, options, invalid), ...validate(rollingSchema, options, invalid) };
 }
-
-export function jobSpecOf({ steps, cwd, env, timeoutMs, okExitCodes }: RunRequest): JobSpec {
-  return { steps, cwd, env, timeoutMs, okExitCodes };
-}

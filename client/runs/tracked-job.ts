@@ -1,4 +1,5 @@
 import { createHash, type Hash } from 'node:crypto';
+import { EventEmitter } from 'node:events';
 import { isFinalJobState, jobLimits, type JobSpec, type JobStatus } from '../../protocol/jobs.js';
 import { isFinalResultState } from '../../protocol/outcome.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
@@ -21,19 +22,19 @@ export interface JobOwner {
 }
 
 /** One machine's job while this process drives it. Its state only moves forward. */
-export class TrackedJob {
+export class TrackedJob extends EventEmitter<{ finished: [] }> {
   readonly owner: JobOwner;
   readonly record: ResultRecord;
   readonly unsaved: UnsavedOutput;
   /** When its turn came, by the wall clock. A job taken over from another process has none, and is never sent. */
   turnAt: number | undefined;
-  onFinished: () => void = () => {};
 
   #hash: Hash | undefined;
   #status: JobStatus | undefined;
 
   /** `earlierOutput` is all output so far, and is given only if results will be compared. */
   constructor(owner: JobOwner, record: ResultRecord, earlierOutput: Uint8Array | undefined) {
+    super();
     this.owner = owner;
     this.record = record;
     this.unsaved = new UnsavedOutput(record.outputBytes);
@@ -58,7 +59,7 @@ export class TrackedJob {
     Object.assign(this.record, changes);
     if (this.isFinished) {
       this.record.digest = this.#hash?.digest('base64') ?? null;
-      this.onFinished();
+      this.emit('finished');
     }
     this.owner.changed(this);
   }

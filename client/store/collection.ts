@@ -1,15 +1,29 @@
 import type { Database, Topic } from './database.js';
 
+/** For items that are stored in another form than they have in memory. */
+export interface Codec<Item> {
+  write(item: Item): unknown;
+  read(stored: never): Item;
+}
+
 /** A small table of JSON records, kept in memory and reloaded when any process has changed it. */
 export class Collection<Item> {
   readonly #database: Database;
   readonly #table: string;
   readonly #topic: Topic;
   readonly #onChange: () => void;
+  readonly #codec: Codec<Item>;
   #items = new Map<string, Item>();
   #revision = -1;
 
-  constructor(database: Database, table: string, topic: Topic, onChange: () => void) {
+  constructor(
+    database: Database,
+    table: string,
+    topic: Topic,
+    onChange: () => void,
+    codec: Codec<Item> = { write: (item) => item, read: (stored) => stored },
+  ) {
+    this.#codec = codec;
     this.#database = database;
     this.#table = table;
     this.#topic = topic;
@@ -38,7 +52,11 @@ export class Collection<Item> {
       }
       for (const [id, item] of items) {
         if (item === before.get(id)) continue;
-        this.#database.run(`INSERT OR REPLACE INTO ${this.#table} VALUES (?, ?)`, id, JSON.stringify(item));
+        this.#database.run(
+          `INSERT OR REPLACE INTO ${this.#table} VALUES (?, ?)`,
+          id,
+          JSON.stringify(this.#codec.write(item)),
+        );
       }
       return { result, items, revision: this.#database.bump(this.#topic) };
     });
@@ -58,6 +76,6 @@ export class Collection<Item> {
 
   #read(): Map<string, Item> {
     const rows = this.#database.all<{ id: string; json: string }>(`SELECT id, json FROM ${this.#table}`);
-    return new Map(rows.map(({ id, json }) => [id, JSON.parse(json) as Item]));
+    return new Map(rows.map(({ id, json }) => [id, this.#codec.read(JSON.parse(json) as never)]));
   }
 }

@@ -1,9 +1,10 @@
 import type { KeyObject } from 'node:crypto';
+import { EventEmitter } from 'node:events';
 import { hostname } from 'node:os';
 import { formatAddress, type Address } from '../../protocol/address.js';
 import { ApiError, SysadmError } from '../../protocol/errors.js';
 import { isRecord, responseTo, type Message } from '../../protocol/messages.js';
-import { webSocketChannel, type Channel } from '../channel.js';
+import { WebSocketChannel, type Channel, type ChannelEvents } from '../channel.js';
 import { dialSocket } from '../dial.js';
 import { logInWithKey } from '../key-login.js';
 import { RpcLink } from '../rpc-link.js';
@@ -31,6 +32,32 @@ export interface BridgeLinkOptions {
   signal?: AbortSignal;
 }
 
+/** What is said to the bridge itself, as opposed to the frames that it relays. */
+class ControlChannel extends EventEmitter<ChannelEvents> implements Channel {
+  readonly #socket: Channel;
+
+  constructor(socket: Channel) {
+    super();
+    this.#socket = socket.once('close', (reason) => this.emit('close', reason));
+  }
+
+  get queuedBytes(): number {
+    return this.#socket.queuedBytes;
+  }
+
+  get receivedBytes(): number | undefined {
+    return this.#socket.receivedBytes;
+  }
+
+  send(data: string | Buffer, onWritten?: () => void): void {
+    this.#socket.send(data, onWritten);
+  }
+
+  close(reason: string): void {
+    this.#socket.close(reason);
+  }
+}
+
 /** A server's or client's connection to a bridge: logs in, answers its questions, and sorts frames by peer. */
 export class BridgeLink {
   readonly peers = new Map<string, Peer>();
@@ -51,7 +78,7 @@ export class BridgeLink {
       signal,
       maxMessageBytes: MAX_FRAME_BYTES,
     });
-    const bridge = new BridgeLink(webSocketChannel(webSocket, transport), options);
+    const bridge = new BridgeLink(new WebSocketChannel(webSocket, transport), options);
     watchByPing(webSocket, transport, () => bridge.close('The bridge stopped answering.'));
     const abort = (): void => bridge.close('The attempt was stopped.');
     signal?.addEventListener('abort', abort);
@@ -74,24 +101,22 @@ export class BridgeLink {
   private constructor(socket: Channel, options: BridgeLinkOptions) {
     this.#socket = socket;
     this.#options = options;
-    this.#control = new RpcLink(socket);
-    const toControl = socket.onMessage;
-    socket.onMessage = (data) => {
+    const control = new ControlChannel(socket);
+    this.#control = new RpcLink(control, { answer: (request) => this.#answer(request) });
+    socket.on('message', (data) => {
       const frame = splitFrame(data);
-
       if (frame) this.peers.get(frame.peerId)?.receive(frame.body);
       else if (data.length > MAX_CLEAR_LENGTH) this.close('The bridge sent too large a message.');
-      else toControl(data);
-    };
-    this.#control.onRequest = (request) => this.#answer(request);
+      else control.emit('message', data);
+    });
     this.announced = new Promise((resolve) => {
-      this.#control.onEvent = (topic, args) => {
+      this.#control.on('event', (topic, args) => {
         if (topic !== 'bridge' || !isRecord(args) || !Array.isArray(args.available_connections)) return;
         this.#takesBinary = args.binary_frames === true;
         const ids = args.available_connections.slice(0, MAX_LISTED).filter((id) => typeof id === 'string');
         this.#setPeers(new Set(ids), 'It has left the bridge.');
         resolve();
-      };
+      });
     });
     this.closed = this.#control.closed.then((reason) => {
       this.#setPeers(new Set(), `The link to the bridge was lost: ${reason}`);

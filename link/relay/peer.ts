@@ -1,4 +1,5 @@
-import type { Channel } from '../channel.js';
+import { EventEmitter } from 'node:events';
+import type { Channel, ChannelEvents } from '../channel.js';
 import { isJsonText, MAX_CLEAR_LENGTH } from './frame.js';
 import { FrameCipher, LINK_ID_BYTES, type LinkKeys } from './sealing.js';
 
@@ -13,23 +14,20 @@ const TAMPERED =
 /** Text is sent as it is; pieces are one sealed frame. */
 export type SendBody = (body: string | Buffer[], onWritten?: () => void) => void;
 
-class SealedChannel implements Channel {
-  onMessage: Channel['onMessage'] = () => {};
-  onClose: Channel['onClose'] = () => {};
+class SealedChannel extends EventEmitter<ChannelEvents> implements Channel {
   queuedBytes = 0;
 
   readonly #sending: FrameCipher;
   readonly #receiving: FrameCipher;
   readonly #sendBody: SendBody;
-  readonly #onEnded: () => void;
   #sentBytes = 0;
   #isClosed = false;
 
-  constructor(sending: FrameCipher, receiving: FrameCipher, sendBody: SendBody, onEnded: () => void) {
+  constructor(sending: FrameCipher, receiving: FrameCipher, sendBody: SendBody) {
+    super();
     this.#sending = sending;
     this.#receiving = receiving;
     this.#sendBody = sendBody;
-    this.#onEnded = onEnded;
   }
 
   send(data: string | Buffer, onWritten?: () => void): void {
@@ -55,8 +53,8 @@ class SealedChannel implements Channel {
     } catch {
       return this.close(TAMPERED);
     }
-    if (plain[0] === kinds.text) this.onMessage(plain.toString('utf8', 1));
-    else if (plain[0] === kinds.binary) this.onMessage(plain.subarray(1));
+    if (plain[0] === kinds.text) this.emit('message', plain.toString('utf8', 1));
+    else if (plain[0] === kinds.binary) this.emit('message', plain.subarray(1));
     else this.#end(plain.toString('utf8', 1, 500));
   }
 
@@ -67,17 +65,12 @@ class SealedChannel implements Channel {
   #end(reason: string): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
-    this.#onEnded();
-    this.onClose(reason);
+    this.emit('close', reason);
   }
 }
 
 /** The other end of a bridge, as announced. Nothing in the clear is trusted; any number of sealed links may be open. */
-export class Peer {
-  /** Takes a message in the clear. False means that none was due, which ends the links. */
-  onClearText: (text: string) => boolean = () => false;
-  onGone: (reason: string) => void = () => {};
-
+export class Peer extends EventEmitter<{ clearText: [text: string]; gone: [reason: string] }> {
   readonly id: string;
   readonly #sendBody: SendBody;
   readonly #links = new Map<string, SealedChannel>();
@@ -86,6 +79,7 @@ export class Peer {
   #goneReason: string | undefined;
 
   constructor(id: string, sendBody: SendBody) {
+    super();
     this.id = id;
     this.#sendBody = (body, onWritten) => this.#goneReason === undefined && sendBody(body, onWritten);
   }
@@ -109,31 +103,36 @@ export class Peer {
       side === 'client' ? up : down,
       side === 'client' ? down : up,
       this.#sendBody,
-      () => {
-        this.#links.delete(id);
-        if (this.#endedLinks.push(id) > MAX_ENDED_LINKS) this.#endedLinks.shift();
-      },
     );
+    channel.once('close', () => {
+      this.#links.delete(id);
+      if (this.#endedLinks.push(id) > MAX_ENDED_LINKS) this.#endedLinks.shift();
+    });
     this.#links.set(id, channel);
     return channel;
   }
 
   receive(body: string | Buffer): void {
     if (isJsonText(body)) {
-      if (body.length > MAX_CLEAR_LENGTH || !this.onClearText(body)) this.#endLinks(TAMPERED);
+      if (body.length > MAX_CLEAR_LENGTH || !this.emit('clearText', body)) this.distrust();
       return;
     }
     const frame = typeof body === 'string' ? Buffer.from(body, 'base64') : body;
     const id = frame.toString('hex', 0, LINK_ID_BYTES);
     const link = this.#links.get(id);
     if (link) link.receive(frame);
-    else if (!this.#endedLinks.includes(id)) this.#endLinks(TAMPERED);
+    else if (!this.#endedLinks.includes(id)) this.distrust();
+  }
+
+  /** Something came that was not due, so the links end. */
+  distrust(): void {
+    this.#endLinks(TAMPERED);
   }
 
   leave(reason: string): void {
     this.#goneReason = reason;
     this.#endLinks(reason);
-    this.onGone(reason);
+    this.emit('gone', reason);
   }
 
   #endLinks(reason: string): void {

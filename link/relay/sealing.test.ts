@@ -125,10 +125,10 @@ test('whatever is done to the frames, only an unbroken start of what was sent ar
       for (let index = 0; index < 5; index++) sending.send(String(index));
       const receiver = new Peer('b', () => {});
       const [received, closes] = [[], []];
-      Object.assign(receiver.openLink(keys, 'server'), {
-        onMessage: (text) => received.push(text),
-        onClose: (why) => closes.push(why),
-      });
+      receiver
+        .openLink(keys, 'server')
+        .on('message', (text) => received.push(text))
+        .on('close', (why) => closes.push(why));
 
       const all = [...honestStart, ...rest];
       for (const { index, flip } of all) {

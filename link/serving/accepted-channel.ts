@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { WebSocket } from 'ws';
-import { webSocketChannel, type Channel } from '../channel.js';
+import { WebSocketChannel, type Channel } from '../channel.js';
 import type { Connection } from './connections.js';
 
 export const MAX_BYTES_BEFORE_LOGIN = 64 * 1024;
@@ -12,7 +12,7 @@ const closeCodes = { policy: 1008, tooLarge: 1009 };
 /** A channel to a stranger: it says why it ends, and holds little for a peer that has not logged in. */
 export function acceptedChannel(webSocket: WebSocket, transport: Socket, connection: Connection): Channel {
   let code = closeCodes.policy;
-  const channel = webSocketChannel(webSocket, transport, (reason) => {
+  const channel = new WebSocketChannel(webSocket, transport, (reason) => {
     // A close frame holds 123 bytes of text.
     webSocket.close(code, reason.replace(/[^ -~]/g, '?').slice(0, 123));
     // Nothing more is parsed, or a refused message would still be gathered in full.
@@ -20,7 +20,7 @@ export function acceptedChannel(webSocket: WebSocket, transport: Socket, connect
     transport.end().resume();
     setTimeout(() => transport.destroy(), GOODBYE_PATIENCE_MS).unref();
   });
-  connection.end = (reason) => channel.close(reason);
+  connection.on('overdue', (reason) => channel.close(reason));
 
   let bytesSinceMessage = 0;
   const countBytes = (bytes: Buffer): void => {

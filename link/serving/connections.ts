@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { ApiError } from '../../protocol/errors.js';
 import { addressGroup } from './lockout.js';
@@ -11,8 +12,8 @@ export interface ConnectionLimits {
 /** This many past a limit are told why. Any more are not worth a TLS handshake. */
 const TOLD_PAST_LIMIT = 32;
 
-/** An accepted TCP connection. */
-export interface Connection {
+/** An accepted TCP connection. Whoever can say goodbye in its own protocol listens for `overdue`. */
+export interface Connection extends EventEmitter<{ overdue: [reason: string] }> {
   readonly socket: Socket;
   readonly address: string;
   /** What its failed logins count against. */
@@ -21,8 +22,6 @@ export interface Connection {
   readonly refusal: ApiError | undefined;
   /** Until this is set, its messages must be small and its time is short. */
   hasLoggedIn: boolean;
-  /** Replaced by whoever can say goodbye in the connection's own protocol. */
-  end: (reason: string) => void;
 }
 
 export function plainAddress(address: string | undefined): string {
@@ -55,20 +54,21 @@ export class Connections {
     if (pastOwn > 0)
       refusal = new ApiError(429, `An address may have ${maxConnectionsPerAddress} connections open.`);
     else if (pastAll > 0) refusal = new ApiError(503, `All ${maxConnections} connections are in use.`);
-    const connection: Connection = {
+    const connection: Connection = Object.assign(new EventEmitter<{ overdue: [string] }>(), {
       socket,
       address,
       group,
       refusal,
       hasLoggedIn: false,
-      end: () => socket.destroy(),
-    };
+    });
     // The same four-tuple again means that the earlier connection is dead. It must not pass for this one.
     this.#open.get(key)?.socket.destroy();
     this.#open.set(key, connection);
     this.#count(group, 1);
-    const expire = (): void =>
-      void (connection.hasLoggedIn || connection.end(`No login came within ${loginSeconds} s.`));
+    const expire = (): void => {
+      if (connection.hasLoggedIn) return;
+      if (!connection.emit('overdue', `No login came within ${loginSeconds} s.`)) socket.destroy();
+    };
     const deadline = setTimeout(expire, loginSeconds * 1000);
     socket.once('close', () => {
       clearTimeout(deadline);

@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import { mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { errorMessage } from '../../protocol/errors.js';
@@ -8,11 +9,11 @@ const FORMAT = 1;
 /** A folder's time is coarse: a change this soon after the last may not move it. */
 const TIME_GRAIN_MS = 2000;
 
-/** One JSON file a record, so that a daemon and its subcommands can both write without a lock. */
-export class RecordFolder<Entry> {
-  /** Called when entries have come, gone or changed, by this process or another. */
-  onChange: () => void = () => {};
-
+/**
+ * One JSON file a record, so that a daemon and its subcommands can both write without a lock. `change` says
+ * that entries have come, gone or changed, by this process or another.
+ */
+export class RecordFolder<Entry> extends EventEmitter<{ change: [] }> {
   readonly #folder: string;
   readonly #read: (stored: unknown) => Entry;
   readonly #warn: (problem: string) => void;
@@ -20,6 +21,7 @@ export class RecordFolder<Entry> {
   #settledAt: number | undefined;
 
   constructor(folder: string, read: (stored: unknown) => Entry, warn: (problem: string) => void) {
+    super();
     this.#folder = folder;
     this.#read = read;
     this.#warn = warn;
@@ -68,7 +70,7 @@ export class RecordFolder<Entry> {
     this.#files = files;
     this.#settledAt = isSettled ? changedAt : undefined;
     if (files.size !== before.size || [...files].some(([name, file]) => before.get(name) !== file))
-      this.onChange();
+      this.emit('change');
   }
 
   #path(id: string): string {

@@ -5,8 +5,9 @@ import { setStartsAtLogin } from '../start-at-login.js';
 import { none, oneText, type HandlerParts, type Handlers } from './handler.js';
 
 const MAX_COPIED_CHARACTERS = 32 * 1024 * 1024;
+const SHOWN_LOG_LINES = 1000;
 
-export function appHandlers({ window, feed, preferences, notices }: HandlerParts): Handlers<'app'> {
+export function appHandlers({ client, window, feed, preferences, notices }: HandlerParts): Handlers<'app'> {
   return {
     'app.connect': {
       args: none,
@@ -30,6 +31,10 @@ export function appHandlers({ window, feed, preferences, notices }: HandlerParts
     'app.copy': {
       args: z.tuple([z.string().check(z.maxLength(MAX_COPIED_CHARACTERS))]),
       run: (copied) => clipboard.writeText(copied),
+    },
+    'app.readLog': {
+      args: none,
+      run: () => ({ path: client.log.path, lines: client.log.latest(SHOWN_LOG_LINES) }),
     },
     'app.quit': { args: none, run: () => app.quit() },
   };

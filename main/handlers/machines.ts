@@ -1,4 +1,5 @@
 import * as z from 'zod/mini';
+import { count } from '../../protocol/job-schemas.js';
 import { notifyPolicySchema } from '../preferences.js';
 import { oneText, text, twoTexts, type HandlerParts, type Handlers } from './handler.js';
 
@@ -41,6 +42,13 @@ export function machineHandlers({ client: { machines } }: HandlerParts): Handler
     'machines.call': {
       args: z.tuple([text, text, text, z.json()]),
       run: (id, namespace, name, args) => machines.call(id, namespace, name, args),
+    },
+    'machines.system': { args: oneText, run: (id) => machines.ask(id, 'systemManager', 'systemmanager', {}) },
+    'machines.network': { args: oneText, run: (id) => machines.ask(id, 'network', 'list-devices', {}) },
+    'machines.auditLog': {
+      args: z.tuple([text, count]),
+      run: (id, days) =>
+        machines.ask(id, 'logs', 'read_logs', { time_format: 'relative_day', start_time: `-${days}` }),
     },
     'machines.runningJobs': { args: oneText, run: (id) => machines.runningJobs(id) },
     'machines.cancelJob': { args: twoTexts, run: (id, jobId) => machines.cancelJob(id, jobId) },

@@ -1,8 +1,8 @@
 /** Tells of a machine that stays down and of a disk that fills, each once, however much they waver. */
 import type { Client } from '../../client/api.js';
-import { LOCAL_MACHINE } from '../../client/names.js';
 import type { Machine } from '../../client/types.js';
 import { plural } from '../../protocol/format.js';
+import { isTrusted } from '../../protocol/route.js';
 import { machineLabel } from '../../protocol/run-wording.js';
 import type { PreferenceSource } from '../preferences.js';
 import type { Message, Notify } from './message.js';
@@ -51,7 +51,7 @@ export function watchMachines(
   function checkConnection(machine: Machine, watch: Watch): Alert[] {
     const { state, reason } = machines.status(machine.id);
     // Locked keys are this computer's trouble, and a machine that was never trusted was never up.
-    if (state === 'locked' || (!machine.fingerprint && machine.id !== LOCAL_MACHINE)) return [];
+    if (state === 'locked' || !isTrusted(machine)) return [];
     [watch.upChecks, watch.downChecks] =
       state === 'online' ? [watch.upChecks + 1, 0] : [0, watch.downChecks + 1];
     if (watch.upChecks >= RECOVERED_CHECKS) watch.isDownTold = false;

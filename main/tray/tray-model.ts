@@ -1,9 +1,9 @@
 /** What the tray shows, as data. */
-import { LOCAL_MACHINE } from '../../client/names.js';
 import type { ConnectionState, Machine, RunSummary, SavedCommand } from '../../client/types.js';
 import type { Route } from '../../preload/contract.js';
 import { plural } from '../../protocol/format.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
+import { isTrusted } from '../../protocol/route.js';
 import { connectionLabels, describeTargets, machineLabel } from '../../protocol/run-wording.js';
 
 const MAX_LISTED = 20;
@@ -52,8 +52,7 @@ export function trayModel({ machines, runs, saved, hasUnseenFailure }: TrayFacts
   const others = machines.filter(({ state }) => state !== 'online');
   // One that was imported and never trusted is not an outage.
   const down = others.filter(
-    ({ machine, state }) =>
-      (machine.fingerprint || machine.id === LOCAL_MACHINE) && state !== 'connecting' && state !== 'idle',
+    ({ machine, state }) => isTrusted(machine) && state !== 'connecting' && state !== 'idle',
   );
 
   const conditions = [

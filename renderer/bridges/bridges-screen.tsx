@@ -2,6 +2,7 @@ import { Plus, Waypoints } from 'lucide-react';
 import { useState, type ReactNode } from 'react';
 import type { Bridge, NewBridge } from '../../client/types.js';
 import { plural } from '../../protocol/format.js';
+import { bridgeOf } from '../../protocol/route.js';
 import { UnlockButton } from '../keys/vault.js';
 import { CureButton } from '../machines/machine-actions.js';
 import { confirmTrust } from '../machines/trust.js';
@@ -62,7 +63,7 @@ function BridgeCard({ bridge }: { bridge: Bridge }): ReactNode {
   const { id, name } = bridge;
   const { state, reason } = useApp(({ bridgeStatuses }) => statusOf(bridgeStatuses, id));
   const identity = useApp(({ identities }) => identities.find((other) => other.id === bridge.identityId));
-  const machines = useApp((app) => app.machines).filter(({ bridgeId }) => bridgeId === id);
+  const machines = useApp((app) => app.machines).filter((machine) => bridgeOf(machine) === id);
   const rescan = async (): Promise<void> =>
     toast(`${plural((await call('bridges.rescan', id)).length, 'more machine')} found.`);
   const remove = (): void =>

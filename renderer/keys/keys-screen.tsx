@@ -2,7 +2,7 @@ import { FileUp, KeyRound, Plus, RefreshCw } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { Identity } from '../../client/types.js';
 import { plural } from '../../protocol/format.js';
-import { LOCAL_MACHINE, useApp } from '../state/app-state.js';
+import { useApp } from '../state/app-state.js';
 import { call } from '../state/call.js';
 import { Button } from '../ui/button.js';
 import { Banner, EmptyState } from '../ui/feedback.js';
@@ -37,9 +37,7 @@ function IdentityMenu({ identity, canRotate }: { identity: Identity; canRotate: 
 export function KeysScreen(): ReactNode {
   const identities = useApp((state) => state.identities);
   const bridges = useApp((state) => state.bridges);
-  const remote = useApp(({ machines }) => machines).filter(
-    ({ id, fingerprint }) => id !== LOCAL_MACHINE && fingerprint,
-  );
+  const remote = useApp(({ machines }) => machines).filter(({ fingerprint }) => fingerprint);
   const defaultId = identities.find(({ isDefault }) => isDefault)?.id;
   const retiring = remote.filter(({ retiringIdentityId }) => retiringIdentityId);
   function usersOf(id: string): string {

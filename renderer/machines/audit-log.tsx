@@ -10,7 +10,7 @@ import { EmptyState, Loaded } from '../ui/feedback.js';
 import { SearchField, Segmented } from '../ui/fields.js';
 import { Cell, RowLink, Table } from '../ui/table.js';
 import { Moment } from '../ui/time.js';
-import { logEntriesOf } from './replies.js';
+import { logEntriesOf } from './log-entries.js';
 
 const spans = [
   ['1', 'Day'],
@@ -36,8 +36,7 @@ function showEntry(message: string): void {
 export function AuditLog({ machine }: { machine: Machine }): ReactNode {
   const [days, setDays] = useState<(typeof spans)[number][0]>('1');
   const [search, setSearch] = useState('');
-  const request = { action: 'read_logs', time_format: 'relative_day', start_time: `-${days}` };
-  const query = useQuery('machines.call', [machine.id, 'rpc', 'logs', request]);
+  const query = useQuery('machines.auditLog', [machine.id, Number(days)]);
   const entries = useMemo(() => logEntriesOf(query.value), [query.value]).filter(({ message }) =>
     matchesWords(search, message),
   );

@@ -1,7 +1,8 @@
 import { useState, type ReactNode } from 'react';
 import type { Machine, MachineChanges, NotifyPolicy } from '../../client/types.js';
+import { addressOf, traitsOf } from '../../protocol/route.js';
 import { machineLabel } from '../../protocol/run-wording.js';
-import { LOCAL_MACHINE, useApp } from '../state/app-state.js';
+import { useApp } from '../state/app-state.js';
 import { call } from '../state/call.js';
 import { DialogForm, openDialog } from '../ui/dialog.js';
 import { SelectField, TextField } from '../ui/fields.js';
@@ -25,8 +26,8 @@ function EditForm({ machine }: { machine: Machine }): ReactNode {
   const [changes, setChanges] = useState<MachineChanges>({});
   const [tags, setTags] = useState(machine.tags.join(', '));
   const change = (more: MachineChanges): void => setChanges({ ...changes, ...more });
-  const shown = { ...machine, ...changes };
-  const isRemote = machine.id !== LOCAL_MACHINE;
+  const shown = { ...machine, address: addressOf(machine), ...changes };
+  const { isRemote, canEnroll } = traitsOf(machine);
   return (
     <DialogForm
       action="Save"
@@ -35,7 +36,7 @@ function EditForm({ machine }: { machine: Machine }): ReactNode {
       {isRemote && (
         <TextField label="Name" required value={shown.name} onChange={(name) => change({ name })} />
       )}
-      {machine.address && (
+      {canEnroll && (
         <div className="pair">
           <TextField
             label="Address"

@@ -1,11 +1,12 @@
 /** What can be done to one machine, the same from the list and from its page. */
 import { useState, type ReactNode } from 'react';
 import type { Machine } from '../../client/types.js';
+import { traitsOf } from '../../protocol/route.js';
 import { machineLabel } from '../../protocol/run-wording.js';
 import { openEnrollSaved, openUninstall } from '../enroll/enroll-forms.js';
 import { UnlockButton, withKeys } from '../keys/vault.js';
 import { composeFor } from '../run/composer-state.js';
-import { LOCAL_MACHINE, useStatus } from '../state/app-state.js';
+import { useStatus } from '../state/app-state.js';
 import { call } from '../state/call.js';
 import { navigate } from '../state/route.js';
 import { Button, WorkButton } from '../ui/button.js';
@@ -55,8 +56,8 @@ function confirmRemove({ id, name }: Machine): void {
 }
 
 /** Imported, and never yet reached. */
-export function awaitsEnrollment({ address, fingerprint }: Machine): boolean {
-  return address !== null && fingerprint === null;
+export function awaitsEnrollment(machine: Machine): boolean {
+  return traitsOf(machine).canEnroll && machine.fingerprint === null;
 }
 
 /** The one thing that would bring this machine online, if anything is needed. */
@@ -74,31 +75,31 @@ export function CureButton({ machine }: { machine: Machine }): ReactNode {
     );
   }
   if (awaitsEnrollment(machine)) return <Button onClick={() => openEnrollSaved([machine])}>Enrol…</Button>;
-  if (state === 'needs-login' && machine.address)
+  if (state === 'needs-login' && traitsOf(machine).takesPassword)
     return <Button onClick={() => openLogIn(machine)}>Log in…</Button>;
   return state !== 'connecting' && <WorkButton work={() => call('machines.connect', id)}>Retry</WorkButton>;
 }
 
 export function MachineMenu({ machine }: { machine: Machine }): ReactNode {
-  const isDirect = machine.address !== null;
+  const { isRemote, takesPassword, canEnroll } = traitsOf(machine);
   return (
     <Menu
       label={`More for ${machineLabel(machine.name)}`}
       items={[
         { label: 'Run a command', onSelect: () => composeFor([machine.id]) },
         { label: 'Edit…', onSelect: () => openEditMachine(machine) },
-        isDirect &&
+        takesPassword &&
           machine.fingerprint !== null && {
             label: 'Log in with a password…',
             onSelect: () => openLogIn(machine),
           },
-        isDirect && { label: 'Enrol or upgrade over SSH…', onSelect: () => openEnrollSaved([machine]) },
-        isDirect && {
+        canEnroll && { label: 'Enrol or upgrade over SSH…', onSelect: () => openEnrollSaved([machine]) },
+        canEnroll && {
           label: 'Uninstall over SSH…',
           isDangerous: true,
           onSelect: () => openUninstall(machine),
         },
-        machine.id !== LOCAL_MACHINE && {
+        isRemote && {
           label: 'Remove…',
           isDangerous: true,
           onSelect: () => confirmRemove(machine),

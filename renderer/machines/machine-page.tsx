@@ -1,10 +1,11 @@
 import { ArrowLeft, Play, Server, Unplug } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { Machine } from '../../client/types.js';
+import { isRemote } from '../../protocol/route.js';
 import { connectionLabels, machineLabel } from '../../protocol/run-wording.js';
 import { RegisteredKeys } from '../keys/registered-keys.js';
 import { composeFor } from '../run/composer-state.js';
-import { LOCAL_MACHINE, useApp, useStatus } from '../state/app-state.js';
+import { useApp, useStatus } from '../state/app-state.js';
 import { navigate } from '../state/route.js';
 import { Button, IconButton } from '../ui/button.js';
 import { EmptyState } from '../ui/feedback.js';
@@ -43,10 +44,7 @@ function Body({ machine }: { machine: Machine }): ReactNode {
     ['API console', <ApiConsole machine={machine} />],
   ];
   return (
-    <Tabs
-      label="About this machine"
-      tabs={tabs.filter(([name]) => name !== 'Keys' || machine.id !== LOCAL_MACHINE)}
-    />
+    <Tabs label="About this machine" tabs={tabs.filter(([name]) => name !== 'Keys' || isRemote(machine))} />
   );
 }
 

@@ -2,6 +2,7 @@ import { Play, Plus, SearchX } from 'lucide-react';
 import { useState, type ReactNode } from 'react';
 import type { Machine } from '../../client/types.js';
 import { plural } from '../../protocol/format.js';
+import { addressOf, bridgeOf, describeRoute } from '../../protocol/route.js';
 import { connectionLabels, machineLabel } from '../../protocol/run-wording.js';
 import { openEnrollSaved } from '../enroll/enroll-forms.js';
 import { composeFor } from '../run/composer-state.js';
@@ -46,14 +47,13 @@ function useGroups(machines: Machine[]): Group[] {
     ...bridges.map(({ id, name }): Group => ({
       id,
       label: `Bridge: ${name}`,
-      has: ({ bridgeId }) => bridgeId === id,
+      has: (machine) => bridgeOf(machine) === id,
     })),
   ];
 }
 
-export function useWhereabouts({ address, bridgeId }: Machine): string {
-  const bridge = useApp(({ bridges }) => bridges.find(({ id }) => id === bridgeId));
-  return address ?? (bridge ? `Through ${bridge.name}` : 'Built-in server');
+export function useWhereabouts({ route }: Machine): string {
+  return useApp(({ bridges }) => describeRoute(route, bridges));
 }
 
 function MachineRow({ machine }: { machine: Machine }): ReactNode {
@@ -121,7 +121,7 @@ export function MachinesScreen(): ReactNode {
       matchesWords(
         search,
         machineLabel(machine.name),
-        machine.address,
+        addressOf(machine),
         ...machine.tags,
         connectionLabels[stateOf(machine)],
       ),
@@ -145,7 +145,7 @@ export function MachinesScreen(): ReactNode {
           items={[
             { label: 'Import from a file…', onSelect: () => attempt(openImport('file')) },
             { label: 'Import from ~/.ssh/config…', onSelect: () => attempt(openImport('ssh-config')) },
-            machines.some(({ address }) => address) && { label: 'Export…', onSelect: exportAll },
+            machines.some(addressOf) && { label: 'Export…', onSelect: exportAll },
           ]}
         />
         <Button icon={Plus} kind="primary" onClick={() => openAddMachine()}>

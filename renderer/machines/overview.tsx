@@ -7,7 +7,6 @@ import { Loaded } from '../ui/feedback.js';
 import { Card, Facts } from '../ui/layout.js';
 import { metrics, percentOf, Plot, useHealth } from './health.js';
 import { useWhereabouts } from './machines-screen.js';
-import { fieldsOf, textOf } from './replies.js';
 
 const MAX_DEVICES = 64;
 
@@ -46,49 +45,37 @@ function Gauges({ machineId }: { machineId: string }): ReactNode {
 }
 
 function System({ machineId }: { machineId: string }): ReactNode {
-  const query = useQuery('machines.call', [
-    machineId,
-    'sysadm',
-    'systemmanager',
-    { action: 'systemmanager' },
-  ]);
   return (
-    <Loaded query={query}>
-      {(reply) => {
-        const facts = fieldsOf(fieldsOf(reply).systemmanager);
-        const fact = (name: string): string => textOf(facts[name]);
-        return (
-          <Facts
-            rows={[
-              ['Host name', fact('hostname')],
-              ['System', fact('systemversion')],
-              ['Kernel', fact('kernelversion')],
-              ['Architecture', fact('arch')],
-              ['Processor', fact('cputype')],
-              ['Cores', fact('cpucores')],
-              ['Memory', Number(facts.totalmem) > 0 && formatBytes(Number(facts.totalmem) * 2 ** 20)],
-              ['Uptime', fact('uptime').replace(/^up /, '')],
-            ]}
-          />
-        );
-      }}
+    <Loaded query={useQuery('machines.system', [machineId])}>
+      {({ systemmanager: facts }) => (
+        <Facts
+          rows={[
+            ['Host name', facts.hostname],
+            ['System', facts.systemversion],
+            ['Kernel', facts.kernelversion],
+            ['Architecture', facts.arch],
+            ['Processor', facts.cputype],
+            ['Cores', facts.cpucores],
+            ['Memory', facts.totalmem > 0 && formatBytes(facts.totalmem * 2 ** 20)],
+            ['Uptime', facts.uptime.replace(/^up /, '')],
+          ]}
+        />
+      )}
     </Loaded>
   );
 }
 
 function Network({ machineId }: { machineId: string }): ReactNode {
-  const query = useQuery('machines.call', [machineId, 'sysadm', 'network', { action: 'list-devices' }]);
-  function describe(device: unknown): string {
-    const { status, ipv4, ipv6, MAC } = fieldsOf(device);
-    return [status, ipv4, ipv6, MAC].map(textOf).filter(Boolean).join(' · ') || 'No address';
-  }
   return (
-    <Loaded query={query}>
-      {(reply) => (
+    <Loaded query={useQuery('machines.network', [machineId])}>
+      {(devices) => (
         <Facts
-          rows={Object.entries(fieldsOf(reply))
+          rows={Object.entries(devices)
             .slice(0, MAX_DEVICES)
-            .map(([name, device]) => [name, describe(device)])}
+            .map(([name, { status, ipv4, ipv6, MAC }]) => [
+              name,
+              [status, ipv4, ipv6, MAC].filter(Boolean).join(' · ') || 'No address',
+            ])}
         />
       )}
     </Loaded>

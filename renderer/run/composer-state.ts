@@ -1,4 +1,4 @@
-import { LOCAL_MACHINE } from '../state/app-state.js';
+import { LOCAL_MACHINE } from '../../protocol/route.js';
 import { navigate } from '../state/route.js';
 import { createStore } from '../state/store.js';
 import { blankStep, toOptionsDraft, type OptionsDraft, type StepDraft } from './draft.js';

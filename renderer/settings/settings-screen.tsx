@@ -12,6 +12,7 @@ import { DialogForm, openDialog } from '../ui/dialog.js';
 import { Select, Switch, TextField } from '../ui/fields.js';
 import { Card, Facts, ScreenHeader } from '../ui/layout.js';
 import { attempt } from '../ui/toast.js';
+import { openLog } from './log-dialog.js';
 
 const MAX_CONFIRM_FROM = 10_000;
 const limitLabels: [keyof HistoryLimits, string][] = [
@@ -148,7 +149,8 @@ export function SettingsScreen(): ReactNode {
                 ['Profile', <span className="mono">{about.home}</span>],
               ]}
             />
-            <div>
+            <div className="row">
+              <Button onClick={openLog}>Open the log…</Button>
               <Button onClick={() => attempt(call('app.quit'))}>Quit SysAdm</Button>
             </div>
           </Card>

@@ -7,8 +7,6 @@ import { call } from './call.js';
 import { navigate } from './route.js';
 import { createStore } from './store.js';
 
-export const LOCAL_MACHINE = 'local';
-
 // Nothing is drawn until the snapshot has filled it.
 export const appState = createStore({} as AppState);
 

@@ -6,7 +6,7 @@ import type { Services } from '../call.js';
 import { platform } from '../platform/platform.js';
 import type { Standing } from './accounts.js';
 import { isAdministrator, type Grant, type Login } from './logins.js';
-import type { Origin } from './origin.js';
+import type { DirectOrigin, Origin } from './origin.js';
 import { askPam, PasswordQueue } from './password-checks.js';
 
 /** PAM's own limit. It would cut a longer one short, and C would stop at a NUL. */
@@ -45,12 +45,12 @@ export class Authenticator {
 
   async byPassword(origin: Origin, user: string, password: string): Promise<Grant> {
     const { settings, lockout } = this.#parts;
-    const { connection } = origin;
-    if (!connection) throw new ApiError(401, 'Through a bridge there is only certificate login.');
+    if (origin.kind !== 'direct')
+      throw new ApiError(401, 'Through a bridge there is only certificate login.');
     if (!settings.passwordAuth) throw new ApiError(401, 'This server takes no passwords. Log in with a key.');
     lockout.check(origin.group);
     return this.#queue.inTurn(laneFor(origin, password), async () => {
-      if (connection.socket.destroyed) throw new ApiError(401, 'The connection has closed.');
+      if (origin.connection.socket.destroyed) throw new ApiError(401, 'The connection has closed.');
       lockout.check(origin.group);
       return password === '' ? this.#bySocketOwner(origin, user) : this.#byPam(origin, user, password);
     });
@@ -58,7 +58,8 @@ export class Authenticator {
 
   async byToken(origin: Origin, token: string): Promise<Login> {
     const { logins, lockout } = this.#parts;
-    if (!origin.connection) throw new ApiError(401, 'Through a bridge there is only certificate login.');
+    if (origin.kind !== 'direct')
+      throw new ApiError(401, 'Through a bridge there is only certificate login.');
     lockout.check(origin.group);
     const login = logins.find(token);
     if (!login)
@@ -78,7 +79,7 @@ export class Authenticator {
   async byKey(origin: Origin, challenge: PendingChallenge, answer: unknown): Promise<Grant> {
     const { keys, accounts, lockout } = this.#parts;
     lockout.check(origin.group);
-    const listed = challenge.take(answer, origin.sealedTo ? [origin.sealedTo] : keys.all());
+    const listed = challenge.take(answer, origin.kind === 'bridge' ? [origin.sealedTo] : keys.all());
     const standing = listed && (await accounts.standing(listed.owner, 'fresh'));
     // It may have been revoked meanwhile.
     if (!listed || keys.find(listed.key)?.owner !== listed.owner) {
@@ -136,9 +137,9 @@ export class Authenticator {
     });
   }
 
-  async #bySocketOwner(origin: Origin, user: string): Promise<Grant> {
+  async #bySocketOwner(origin: DirectOrigin, user: string): Promise<Grant> {
     const { accounts } = this.#parts;
-    const owner = origin.connection && (await platform.socketOwner(origin.connection.socket));
+    const owner = await platform.socketOwner(origin.connection.socket);
     const standing = owner ? await accounts.standing(user, 'fresh') : undefined;
     if (!standing || standing.account.uid !== owner)
       return this.#refuse(

@@ -9,7 +9,8 @@ import { ApiError } from '../../protocol/errors.js';
 import { errorTo, parseMessage, responseTo, type Message } from '../../protocol/messages.js';
 import type { Origin } from '../auth/origin.js';
 import type { Services } from '../call.js';
-import { identify, toRefusal } from '../routes.js';
+import { toRefusal } from '../refusal.js';
+import { identity } from '../subsystems/about.js';
 
 const MAX_CLEAR_TEXT_LENGTH = 8192;
 const MAX_LINKS_PER_PEER = 32;
@@ -57,22 +58,22 @@ function startLink(
   }
   // Only this key's holder can send over the link, so its failures are its own and block nobody else.
   const origin: Origin = {
+    kind: 'bridge',
     label: `bridge ${bridgeName}`,
     group: `key ${listed.fingerprint}`,
     sealedTo: listed,
-    presentedKey: () => undefined,
   };
   onLink(peer.openLink(made.keys, 'server'), origin, challenge);
   return offerArgs(made.offer);
 }
 
 export function servePeer(peer: Peer, parts: BridgeParts): void {
-  peer.onClearText = (text) => {
+  peer.on('clearText', (text) => {
     let request: Message;
     try {
       request = parseMessage(text.slice(0, MAX_CLEAR_TEXT_LENGTH));
     } catch {
-      return false;
+      return peer.distrust();
     }
     const path = `${request.namespace}/${request.name}`;
     const isDue = path === 'rpc/identify' || path === 'rpc/auth_ssl';
@@ -82,12 +83,12 @@ export function servePeer(peer: Peer, parts: BridgeParts): void {
         throw new ApiError(401, 'Through a bridge, requests need a sealed link and a certificate login.');
       reply = responseTo(
         request,
-        path === 'rpc/identify' ? identify() : startLink(peer, request.args, parts),
+        path === 'rpc/identify' ? identity() : startLink(peer, request.args, parts),
       );
     } catch (error) {
       reply = errorTo(request, toRefusal(error, parts.services));
     }
     peer.sendClearText(JSON.stringify(reply));
-    return isDue;
-  };
+    if (!isDue) peer.distrust();
+  });
 }

@@ -1,6 +1,8 @@
 import { isFinalJobState } from '../../protocol/jobs.js';
 import type { Message } from '../../protocol/messages.js';
-import type { History } from './history.js';
+import { maySee, type Login } from '../auth/logins.js';
+import type { Feed, Send } from '../outbox.js';
+import type { Dispatcher, JobObserver } from './dispatcher.js';
 import type { JobRecord } from './job-record.js';
 
 /** Past this, jobs that history has forgotten are dropped from the queue. */
@@ -10,8 +12,9 @@ const TIDY_ABOVE = 20_000;
  * What one subscriber has still to be told. It holds job numbers, not messages, so a subscriber that stops
  * reading costs little and catches up later.
  */
-export class JobFeed {
-  readonly #history: History;
+export class JobFeed implements Feed, JobObserver {
+  readonly #dispatcher: Dispatcher;
+  readonly #wake: () => void;
   readonly #describe: (record: JobRecord, hasJustStarted: boolean) => Message[];
   /** In the order of their latest change, each with whether it has started since it was last told of. */
   readonly #due = new Map<number, boolean>();
@@ -20,32 +23,43 @@ export class JobFeed {
   #tidyAbove = TIDY_ABOVE;
 
   constructor(
-    history: History,
+    dispatcher: Dispatcher,
+    wake: () => void,
     numbers: number[],
     describe: (record: JobRecord, hasJustStarted: boolean) => Message[],
   ) {
-    this.#history = history;
+    this.#dispatcher = dispatcher;
+    this.#wake = wake;
     this.#describe = describe;
     for (const number of numbers) this.#due.set(number, false);
+    dispatcher.observers.add(this);
   }
 
-  note(record: JobRecord): void {
+  changed(record: JobRecord): void {
     const { number, state, stepResults } = record.status;
     const hasJustStarted = this.#due.get(number) || (!isFinalJobState(state) && stepResults.length === 1);
     this.#due.delete(number);
     this.#due.set(number, hasJustStarted);
     this.#latest = record;
+    this.#wake();
     if (this.#due.size <= this.#tidyAbove) return;
-    for (const due of this.#due.keys()) if (!this.#history.has(due)) this.#due.delete(due);
+    for (const due of this.#due.keys()) if (!this.#dispatcher.history.has(due)) this.#due.delete(due);
     this.#tidyAbove = this.#due.size + TIDY_ABOVE;
   }
 
-  /** Undefined when nothing is due. */
-  next(): Message[] | undefined {
+  sendNext(send: Send, login: Login): boolean {
     for (const [number, hasJustStarted] of this.#due) {
       this.#due.delete(number);
-      const record = this.#latest?.status.number === number ? this.#latest : this.#history.get(number);
-      return record ? this.#describe(record, hasJustStarted) : [];
+      const record =
+        this.#latest?.status.number === number ? this.#latest : this.#dispatcher.history.get(number);
+      if (record && maySee(login, record))
+        for (const message of this.#describe(record, hasJustStarted)) send(JSON.stringify(message));
+      return true;
     }
+    return false;
+  }
+
+  stop(): void {
+    this.#dispatcher.observers.delete(this);
   }
 }

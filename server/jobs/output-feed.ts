@@ -1,7 +1,9 @@
 import { ApiError } from '../../protocol/errors.js';
 import { isFinalJobState, jobLimits, type JobStatus } from '../../protocol/jobs.js';
 import { OUTPUT_HEADER_BYTES, writeOutputHeader } from '../../protocol/output-frame.js';
-import type { OutputFiles } from './output-files.js';
+import type { Feed, Send } from '../outbox.js';
+import type { Dispatcher, JobObserver } from './dispatcher.js';
+import type { JobRecord } from './job-record.js';
 
 const MAX_FOLLOWED = 20_000;
 const POOLED_ABOVE_BYTES = 16 * 1024;
@@ -9,28 +11,26 @@ const MAX_SPARE_BUFFERS = 16;
 /** Large frames reuse their memory; left to the collector, bulk output would swell the process. */
 const spareBuffers: Buffer[] = [];
 
-export interface Frame {
-  bytes: Buffer;
-  /** To be called once it has been written. */
-  release(): void;
-}
-
 interface Followed {
   progress: Pick<JobStatus, 'state' | 'outputBytes'>;
   offset: number;
 }
 
 /** The output that one connection follows, read from disk as its credit allows. */
-export class OutputFeed {
-  readonly #files: OutputFiles;
+export class OutputFeed implements Feed, JobObserver {
+  readonly outlastsLogin = true;
+
+  readonly #dispatcher: Dispatcher;
+  readonly #wake: () => void;
   readonly #followed = new Map<number, Followed>();
   /** Those that may have something to send, each taking a turn. */
   readonly #ready = new Set<number>();
   #creditBytes: number = jobLimits.initialCreditBytes;
   #sentBytes = 0;
 
-  constructor(files: OutputFiles) {
-    this.#files = files;
+  constructor(dispatcher: Dispatcher, wake: () => void) {
+    this.#dispatcher = dispatcher;
+    this.#wake = wake;
   }
 
   checkRoom(): void {
@@ -46,6 +46,8 @@ export class OutputFeed {
       offset,
     });
     this.#ready.add(number);
+    this.#dispatcher.observers.add(this);
+    this.#wake();
   }
 
   unfollow(number: number): void {
@@ -53,23 +55,30 @@ export class OutputFeed {
     this.#ready.delete(number);
   }
 
-  unfollowAll(): void {
+  stop(): void {
+    this.#dispatcher.observers.delete(this);
     this.#followed.clear();
     this.#ready.clear();
   }
 
   credit(upTo: number): void {
     this.#creditBytes = Math.max(this.#creditBytes, upTo);
+    this.#wake();
   }
 
-  /** Whether this connection follows the job. */
-  note(number: number): boolean {
-    return this.#followed.has(number) && Boolean(this.#ready.add(number));
+  changed(record: JobRecord): void {
+    this.printed(record);
   }
 
-  next(): Frame | undefined {
+  printed({ status: { number } }: JobRecord): void {
+    if (!this.#followed.has(number)) return;
+    this.#ready.add(number);
+    this.#wake();
+  }
+
+  sendNext(send: Send): boolean {
     const allowed = Math.min(jobLimits.frameBytes, this.#creditBytes - this.#sentBytes);
-    if (allowed <= 0) return;
+    if (allowed <= 0) return false;
     for (const number of this.#ready) {
       this.#ready.delete(number);
       const followed = this.#followed.get(number);
@@ -77,25 +86,31 @@ export class OutputFeed {
       const { state, outputBytes } = followed.progress;
       if (followed.offset < outputBytes) {
         this.#ready.add(number);
-        return this.#read(number, followed, Math.min(allowed, outputBytes - followed.offset));
+        this.#sendFrame(send, number, followed, Math.min(allowed, outputBytes - followed.offset));
+        return true;
       }
       if (isFinalJobState(state)) this.#followed.delete(number);
     }
+    return false;
   }
 
-  #read(number: number, followed: Followed, wanted: number): Frame {
+  #sendFrame(send: Send, number: number, followed: Followed, wanted: number): void {
     const isPooled = wanted > POOLED_ABOVE_BYTES;
     const buffer = isPooled
       ? (spareBuffers.pop() ?? Buffer.allocUnsafeSlow(OUTPUT_HEADER_BYTES + jobLimits.frameBytes))
       : Buffer.allocUnsafe(OUTPUT_HEADER_BYTES + wanted);
     const room = buffer.subarray(OUTPUT_HEADER_BYTES, OUTPUT_HEADER_BYTES + wanted);
-    const { offset, length } = this.#files.read(number, followed.offset, followed.progress.outputBytes, room);
+    const { offset, length } = this.#dispatcher.output.read(
+      number,
+      followed.offset,
+      followed.progress.outputBytes,
+      room,
+    );
     writeOutputHeader(buffer, number, offset);
     followed.offset = offset + length;
     this.#sentBytes += length;
-    return {
-      bytes: buffer.subarray(0, OUTPUT_HEADER_BYTES + length),
-      release: () => void (isPooled && spareBuffers.length < MAX_SPARE_BUFFERS && spareBuffers.push(buffer)),
-    };
+    send(buffer.subarray(0, OUTPUT_HEADER_BYTES + length), () => {
+      if (isPooled && spareBuffers.length < MAX_SPARE_BUFFERS) spareBuffers.push(buffer);
+    });
   }
 }

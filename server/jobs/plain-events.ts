@@ -1,11 +1,13 @@
 /** `dispatcher` events, with the fields of the guide and of the original server together. */
+import { isFinalJobState } from '../../protocol/jobs.js';
+import { eventMessage, type Message } from '../../protocol/messages.js';
 import { localTime } from '../local-time.js';
 import { commandsOf, type JobRecord } from './job-record.js';
 import type { OutputFiles } from './output-files.js';
 
 const MAX_EVENT_OUTPUT_BYTES = 256 * 1024;
 
-export function startEvent({ status }: JobRecord): object {
+function startEvent({ status }: JobRecord): object {
   return { process_id: status.id, proc_id: status.id, state: 'running' };
 }
 
@@ -26,7 +28,7 @@ function textOf(output: OutputFiles, number: number, start: number, end: number,
   return `[output truncated: ${from + skipped - start} earlier bytes were cut]\n${bytes.toString('utf8', skipped, filled)}`;
 }
 
-export function endEvent(record: JobRecord, output: OutputFiles): object {
+function endEvent(record: JobRecord, output: OutputFiles): object {
   const { status } = record;
   const commands = commandsOf(record);
   const byCommand = new Map<string, string>();
@@ -57,4 +59,10 @@ export function endEvent(record: JobRecord, output: OutputFiles): object {
     outcome: status.state,
     reason: status.reason ?? '',
   };
+}
+
+export function plainEvents(record: JobRecord, hasJustStarted: boolean, output: OutputFiles): Message[] {
+  const events = hasJustStarted ? [startEvent(record)] : [];
+  if (isFinalJobState(record.status.state)) events.push(endEvent(record, output));
+  return events.map((event) => eventMessage('dispatcher', event));
 }

@@ -1,20 +1,15 @@
-/** `rpc/dispatcher`: jobs as the guide and the original server know them. */
-import * as z from 'zod/mini';
 import { splitCommand } from '../../protocol/dispatcher-command.js';
 import { ApiError } from '../../protocol/errors.js';
-import { jobSpecSchema, textList } from '../../protocol/job-schemas.js';
+import { jobSpecSchema } from '../../protocol/job-schemas.js';
 import { isFinalJobState, jobLimits } from '../../protocol/jobs.js';
 import { validate } from '../../protocol/validate.js';
 import { maySee } from '../auth/logins.js';
-import { readArgs, type Action } from '../call.js';
+import type { Handlers } from '../call.js';
 import type { JobOrder } from '../jobs/dispatcher.js';
+import { cancelJobs, startJobs } from '../jobs/job-control.js';
 import { commandsOf } from '../jobs/job-record.js';
-import { cancelJobs, checkMayRunJobs, startJobs } from './job-rights.js';
 
 const MAX_JOBS_PER_REQUEST = 1000;
-const killSchema = z.object({
-  job_id: z.union([z.string(), textList], 'must be an id or a list of ids'),
-});
 
 function readJob([id, given]: [string, unknown]): Pick<JobOrder, 'id' | 'spec' | 'commands'> {
   const invalid = (problem: string): ApiError =>
@@ -31,47 +26,34 @@ function readJob([id, given]: [string, unknown]): Pick<JobOrder, 'id' | 'spec' |
   return { id, commands, spec: validate(jobSpecSchema, { steps }, invalid) };
 }
 
-export const dispatcherActions: Record<string, Action> = {
-  run: {
-    changes: true,
-    isPipelined: true,
-    async handle(call) {
-      checkMayRunJobs(call);
-      const given = Object.entries(call.args as object).filter(([id]) => id !== 'action');
-      if (given.length === 0) throw new ApiError(400, 'Give at least one job, as "ID": "command".');
-      if (given.length > MAX_JOBS_PER_REQUEST)
-        throw new ApiError(413, `A request may hold ${MAX_JOBS_PER_REQUEST} jobs.`);
-      const jobs = given.sort(([left], [right]) => (left < right ? -1 : 1)).map(readJob);
-      // Its owner may yet ask for it by id, and must not be given this job's result.
-      const submitted = jobs.find(({ id }) => call.services.dispatcher.history.latest(id)?.digest);
-      if (submitted)
-        throw new ApiError(409, `The id ${JSON.stringify(submitted.id)} belongs to a job of rpc/jobs.`);
-      await startJobs(call, jobs);
-      return { started: jobs.map(({ id }) => id) };
-    },
+export const dispatcher: Handlers<'dispatcher'> = {
+  async run(args, call) {
+    const given = Object.entries(args).filter(([id]) => id !== 'action');
+    if (given.length === 0) throw new ApiError(400, 'Give at least one job, as "ID": "command".');
+    if (given.length > MAX_JOBS_PER_REQUEST)
+      throw new ApiError(413, `A request may hold ${MAX_JOBS_PER_REQUEST} jobs.`);
+    const jobs = given.sort(([left], [right]) => (left < right ? -1 : 1)).map(readJob);
+    // Its owner may yet ask for it by id, and must not be given this job's result.
+    const submitted = jobs.find(({ id }) => call.services.dispatcher.history.latest(id)?.digest);
+    if (submitted)
+      throw new ApiError(409, `The id ${JSON.stringify(submitted.id)} belongs to a job of rpc/jobs.`);
+    await startJobs(call, jobs);
+    return { started: jobs.map(({ id }) => id) };
   },
 
-  list: {
-    handle({ services, login }) {
-      const records = [...services.dispatcher.history.open.values()].filter(
-        (record) => !isFinalJobState(record.status.state) && maySee(login, record),
-      );
-      const jobs = records.map((record) => [
-        record.status.id,
-        { commands: commandsOf(record), state: record.status.state },
-      ]);
-      return { jobs: { no_queue: Object.fromEntries(jobs) as object } };
-    },
+  list(_args, { services, login }) {
+    const records = [...services.dispatcher.history.open.values()].filter(
+      (record) => !isFinalJobState(record.status.state) && maySee(login, record),
+    );
+    const jobs = records.map(
+      (record) => [record.status.id, { commands: commandsOf(record), state: record.status.state }] as const,
+    );
+    return { jobs: { no_queue: Object.fromEntries(jobs) } };
   },
 
-  kill: {
-    changes: true,
-    handle(call) {
-      checkMayRunJobs(call);
-      const ids = new Set([readArgs(killSchema, call.args).job_id].flat());
-      const records = [...ids].flatMap((id) => call.services.dispatcher.find(id) ?? []);
-      cancelJobs(call, records);
-      return { killed: { jobs: records.map(({ status }) => status.id) } };
-    },
+  kill({ job_id }, call) {
+    const records = [...new Set([job_id].flat())].flatMap((id) => call.services.dispatcher.find(id) ?? []);
+    cancelJobs(call, records);
+    return { killed: { jobs: records.map(({ status }) => status.id) } };
   },
 };

@@ -1,27 +1,31 @@
-import { ApiError } from '../../protocol/errors.js';
-import { streamsOf, type Action } from '../call.js';
-import { topics, type Topic } from '../streams.js';
+import { topics, type Topic } from '../../protocol/subsystems/events.js';
+import { outboxOf, type Handlers, type Services } from '../call.js';
+import { JobFeed } from '../jobs/job-feed.js';
+import { plainEvents } from '../jobs/plain-events.js';
+import type { Feed } from '../outbox.js';
+import { stateFeed } from '../state-feed.js';
 
-/** The original also has this topic. Nothing happens on it here, but its programs ask for it in the same breath. */
-const SILENT_TOPIC = 'life-preserver';
+const feeds: Record<Topic, (wake: () => void, services: Services) => Feed> = {
+  dispatcher: (wake, { dispatcher }) =>
+    new JobFeed(dispatcher, wake, [], (record, hasJustStarted) =>
+      plainEvents(record, hasJustStarted, dispatcher.output),
+    ),
+  'system-state': stateFeed,
+};
 
-function topicAction(verb: 'subscribe' | 'unsubscribe'): Action {
-  return {
-    changes: true,
-    handle(call) {
-      const streams = streamsOf(call);
-      const named = [...new Set<unknown>([call.args].flat())];
-      if (
-        named.length === 0 ||
-        !named.every((name) => name === SILENT_TOPIC || topics.includes(name as Topic))
-      ) {
-        throw new ApiError(400, `"args" must be a topic or a list of topics: ${topics.join(', ')}.`);
-      }
-      for (const topic of topics) if (named.includes(topic)) streams[verb](topic);
-      return { [verb]: named.at(-1) };
-    },
-  };
-}
+export const subscribe: Handlers<'subscribe'> = {
+  change(args, call) {
+    const [outbox, named] = [outboxOf(call), [...new Set([args].flat())]];
+    for (const topic of topics)
+      if (named.includes(topic)) outbox.feed(topic, (wake) => feeds[topic](wake, call.services));
+    return { subscribe: named.at(-1) };
+  },
+};
 
-export const subscribe = topicAction('subscribe');
-export const unsubscribe = topicAction('unsubscribe');
+export const unsubscribe: Handlers<'unsubscribe'> = {
+  change(args, call) {
+    const [outbox, named] = [outboxOf(call), [...new Set([args].flat())]];
+    for (const topic of named) outbox.stop(topic);
+    return { unsubscribe: named.at(-1) };
+  },
+};

@@ -1,24 +1,20 @@
-/** `rpc/jobs`, as protocol/jobs.ts describes it. */
 import { createHash } from 'node:crypto';
-import * as z from 'zod/mini';
 import { ApiError } from '../../protocol/errors.js';
-import { count, jobIdSchema, jobSpecSchema } from '../../protocol/job-schemas.js';
-import { isFinalJobState, type JobActions, type JobSpec, type JobStatus } from '../../protocol/jobs.js';
+import { isFinalJobState, JOBS_TOPIC, type JobSpec, type JobStatus } from '../../protocol/jobs.js';
+import { eventMessage } from '../../protocol/messages.js';
 import { maySee } from '../auth/logins.js';
-import { readArgs, streamsOf, type Action, type LoggedInCall } from '../call.js';
+import { outboxOf, type Handlers, type LoggedInCall } from '../call.js';
+import { cancelJobs, startJobs } from '../jobs/job-control.js';
+import { JobFeed } from '../jobs/job-feed.js';
 import type { JobRecord } from '../jobs/job-record.js';
-import { cancelJobs, checkMayRunJobs, startJobs } from './job-rights.js';
+import { OutputFeed } from '../jobs/output-feed.js';
 
 const DEFAULT_LISTED = 1000;
 const MAX_LIST_LENGTH = 2 * 1024 * 1024;
 
-const idSchema = z.object({ id: jobIdSchema });
-const submitSchema = z.object({ id: jobIdSchema, follow: z.optional(z.boolean()) });
-const numberSchema = z.object({ number: count });
-const followSchema = z.object({ number: count, offset: count });
-const listSchema = z.object({ limit: z.optional(count), unfinished: z.optional(z.boolean()) });
-const watchSchema = z.object({ journal: z.optional(z.string()), after: z.optional(count) });
-const creditSchema = z.object({ upTo: count });
+function outputOf(call: LoggedInCall): OutputFeed {
+  return outboxOf(call).feed('output', (wake) => new OutputFeed(call.services.dispatcher, wake));
+}
 
 function digestOf(call: LoggedInCall, { env = {}, ...spec }: JobSpec): string {
   const parts = [submitterOf(call), spec, Object.entries(env).sort()];
@@ -50,113 +46,87 @@ function submitterOf({ login }: LoggedInCall): string {
 }
 
 /** Checks and takes the job in one turn, so that two copies of a request cannot both start it. */
-async function submitOnce(call: LoggedInCall, id: string, spec: JobSpec): Promise<JobRecord | undefined> {
+async function submitOnce(call: LoggedInCall, id: string, spec: JobSpec): Promise<JobRecord> {
   const { dispatcher } = call.services;
   const [known, digest] = [dispatcher.history.latest(id), digestOf(call, spec)];
-  if (known?.digest === digest) return dispatcher.latest(id);
+  if (known?.digest === digest) return (await dispatcher.latest(id)) ?? known;
   if (known) throw new ApiError(409, `The id ${JSON.stringify(id)} belongs to another job.`);
   if (dispatcher.isWithdrawn(submitterOf(call), id))
     throw new ApiError(409, `The id ${JSON.stringify(id)} was withdrawn.`);
-  return (await startJobs(call, [{ id, spec, digest }]))[0];
+  return (await startJobs(call, [{ id, spec, digest }]))[0] as JobRecord;
 }
 
-export const jobActions: Record<keyof JobActions, Action> = {
-  submit: {
-    changes: true,
-    isPipelined: true,
-    async handle(call) {
-      checkMayRunJobs(call);
-      const { id, follow } = readArgs(submitSchema, call.args);
-      const streams = follow ? streamsOf(call) : undefined;
-      streams?.output.checkRoom();
-      const job = (await submitOnce(call, id, readArgs(jobSpecSchema, call.args)))?.status;
-      if (job) call.afterReply(() => streams?.follow(job, 0));
-      return { job };
-    },
+export const jobs: Handlers<'jobs'> = {
+  async submit({ id, follow, ...spec }, call) {
+    const output = follow ? outputOf(call) : undefined;
+    output?.checkRoom();
+    const job = (await submitOnce(call, id, spec)).status;
+    call.afterReply(() => output?.follow(job, 0));
+    return { job };
   },
 
-  get: { handle: (call) => latest(call, readArgs(idSchema, call.args).id) },
+  get: ({ id }, call) => latest(call, id),
 
-  withdraw: {
-    changes: true,
-    handle(call) {
-      const { id } = readArgs(idSchema, call.args);
-      call.services.dispatcher.withdraw(submitterOf(call), id);
-      return latest(call, id);
-    },
+  withdraw({ id }, call) {
+    call.services.dispatcher.withdraw(submitterOf(call), id);
+    return latest(call, id);
   },
 
-  list: {
-    handle({ args, services, login }) {
-      const { limit = DEFAULT_LISTED, unfinished } = readArgs(listSchema, args);
-      const { history } = services.dispatcher;
-      const jobs: JobStatus[] = [];
-      let length = 0;
-      for (const number of history.newestFirst()) {
-        if (jobs.length >= limit || length > MAX_LIST_LENGTH) break;
-        const record = unfinished ? history.open.get(number) : history.get(number);
-        if (!record || !maySee(login, record) || (unfinished && isFinalJobState(record.status.state)))
-          continue;
-        jobs.push(record.status);
-        length += JSON.stringify(record.status).length;
-      }
-      return { jobs };
-    },
+  list({ limit = DEFAULT_LISTED, unfinished }, { services, login }) {
+    const { history } = services.dispatcher;
+    const jobs: JobStatus[] = [];
+    let length = 0;
+    for (const number of history.newestFirst()) {
+      if (jobs.length >= limit || length > MAX_LIST_LENGTH) break;
+      const record = unfinished ? history.open.get(number) : history.get(number);
+      if (!record || !maySee(login, record) || (unfinished && isFinalJobState(record.status.state))) continue;
+      jobs.push(record.status);
+      length += JSON.stringify(record.status).length;
+    }
+    return { jobs };
   },
 
-  cancel: {
-    changes: true,
-    handle(call) {
-      checkMayRunJobs(call);
-      const record = byNumber(call, readArgs(numberSchema, call.args).number);
-      cancelJobs(call, [record]);
-      return { job: record.status };
-    },
+  cancel({ number }, call) {
+    const record = byNumber(call, number);
+    cancelJobs(call, [record]);
+    return { job: record.status };
   },
 
-  watch: {
-    handle(call) {
-      const { journal, after } = readArgs(watchSchema, call.args);
-      const [streams, { history }] = [streamsOf(call), call.services.dispatcher];
-      const isOurs =
-        after !== undefined && after <= history.position.seq && journal === history.position.journal;
-      const { seq } = history.position;
-      const unfinished = new Set(history.open.keys());
-      call.afterReply(() => {
-        const since = new Set(history.changedAfter(isOurs ? after : seq));
-        streams.watch(
-          isOurs
-            ? [...since]
-            : history.changedAfter(0).filter((number) => unfinished.has(number) || since.has(number)),
-        );
-      });
-      return { ...history.position };
-    },
+  watch({ journal, after }, call) {
+    const [outbox, { dispatcher }] = [outboxOf(call), call.services];
+    const { history } = dispatcher;
+    const { seq } = history.position;
+    const isOurs = after !== undefined && after <= seq && journal === history.position.journal;
+    const unfinished = new Set(history.open.keys());
+    call.afterReply(() => {
+      const since = new Set(history.changedAfter(isOurs ? after : seq));
+      const backlog = isOurs
+        ? [...since]
+        : history.changedAfter(0).filter((number) => unfinished.has(number) || since.has(number));
+      outbox.stop(JOBS_TOPIC);
+      outbox.feed(
+        JOBS_TOPIC,
+        (wake) => new JobFeed(dispatcher, wake, backlog, ({ status }) => [eventMessage(JOBS_TOPIC, status)]),
+      );
+    });
+    return { ...history.position };
   },
 
-  follow: {
-    handle(call) {
-      const { number, offset } = readArgs(followSchema, call.args);
-      const [streams, job] = [streamsOf(call), statusFor(call, byNumber(call, number))];
-      streams.output.unfollow(number);
-      streams.output.checkRoom();
-      call.afterReply(() => streams.follow(job, offset));
-      return { job };
-    },
+  follow({ number, offset }, call) {
+    const [output, job] = [outputOf(call), statusFor(call, byNumber(call, number))];
+    output.unfollow(number);
+    output.checkRoom();
+    call.afterReply(() => output.follow(job, offset));
+    return { job };
   },
 
-  unfollow: {
-    handle(call) {
-      streamsOf(call).output.unfollow(readArgs(numberSchema, call.args).number);
-      return {};
-    },
+  unfollow({ number }, call) {
+    outputOf(call).unfollow(number);
+    return {};
   },
 
-  credit: {
-    isPipelined: true,
-    handle(call) {
-      streamsOf(call).credit(readArgs(creditSchema, call.args).upTo);
-      return {};
-    },
+  credit({ upTo }, call) {
+    outputOf(call).credit(upTo);
+    return {};
   },
 };

@@ -1,26 +1,24 @@
-import * as z from 'zod/mini';
 import { readWireKey, type ListedKey } from '../../link/serving/key-list.js';
 import { ApiError } from '../../protocol/errors.js';
 import { quoted } from '../audit-log.js';
-import { isAdministrator, type Login } from '../auth/logins.js';
-import { audit, readArgs, who, type Action } from '../call.js';
+import { isAdministrator } from '../auth/logins.js';
+import { audit, who, type Handlers } from '../call.js';
 import { localTime } from '../local-time.js';
-
-const label = z.optional(z.string().check(z.maxLength(256)));
-const registerSchema = z.object({ pub_key: z.string(), nickname: label, email: label });
-const revokeSchema = z.object({ pub_key: z.string(), user: label });
-
-function checkMayChangeKeys({ isConfined }: Login): void {
-  if (isConfined)
-    throw new ApiError(403, 'A login with an empty password cannot change keys. Log in with your password.');
-}
 
 function describe({ nickname, email, addedAt }: ListedKey): string {
   return `Nickname: ${nickname}\nEmail: ${email}\nDate Registered: ${localTime(addedAt)}`;
 }
 
-const list: Action = {
-  handle({ login, services }) {
+export const checksums: Handlers<'checksums'> = {
+  list: (_args, { services }) => ({
+    md5_keys: services.keys.all().flatMap((key) => key.checksums.slice(0, 1)),
+  }),
+};
+
+export const keys: Handlers<'keys'> = {
+  list_ssl_checksums: checksums.list,
+
+  list_ssl_certs(_args, { login, services }) {
     const byOwner = new Map<string, Record<string, string>>();
     for (const listed of services.keys.all()) {
       if (listed.owner !== login.account.name && !isAdministrator(login)) continue;
@@ -28,15 +26,14 @@ const list: Action = {
     }
     return Object.fromEntries(byOwner);
   },
-};
 
-const register: Action = {
-  changes: true,
-  handle(call) {
+  register_ssl_cert({ pub_key: wireKey, nickname = '', email = '' }, call) {
     const { login, caller, services } = call;
-    checkMayChangeKeys(login);
-    const { pub_key: wireKey, nickname = '', email = '' } = readArgs(registerSchema, call.args);
-    const [key, presented] = [readWireKey(wireKey), caller.origin.presentedKey()];
+    const { origin } = caller;
+    const [key, presented] = [
+      readWireKey(wireKey),
+      origin.kind === 'direct' ? origin.presentedKey() : undefined,
+    ];
     if (presented ? !presented.equals(key) : services.settings.requireClientCert) {
       throw new ApiError(403, "The key must be that of this connection's TLS client certificate.");
     }
@@ -44,14 +41,9 @@ const register: Action = {
     audit(call, 'hostinfo', `Key registered: ${fingerprint} ${quoted(nickname)} by ${who(call)}`);
     return {};
   },
-};
 
-const revoke: Action = {
-  changes: true,
-  handle(call) {
+  revoke_ssl_cert({ pub_key, user }, call) {
     const { login, services } = call;
-    checkMayChangeKeys(login);
-    const { pub_key, user } = readArgs(revokeSchema, call.args);
     const owner = user || login.account.name;
     if (owner !== login.account.name && !isAdministrator(login))
       throw new ApiError(403, "Only an account with full access may revoke another's key.");
@@ -61,18 +53,4 @@ const revoke: Action = {
     audit(call, 'hostinfo', `Key revoked: ${listed.fingerprint} of ${owner} by ${who(call)}`);
     return {};
   },
-};
-
-export const listChecksums: Action = {
-  handle: ({ services }) => ({ md5_keys: services.keys.all().map(({ checksums }) => checksums[0]) }),
-};
-
-export const keyActions: Record<string, Action> = {
-  list_ssl_certs: list,
-  list_ssl_certificates: list,
-  register_ssl_cert: register,
-  register_ssl_certificate: register,
-  revoke_ssl_cert: revoke,
-  revoke_ssl_certificate: revoke,
-  list_ssl_checksums: listChecksums,
 };

@@ -1,10 +1,6 @@
-import * as z from 'zod/mini';
 import { isRecord } from '../../protocol/messages.js';
 import type { Login } from '../auth/logins.js';
-import { audit, readArgs, type Call } from '../call.js';
-
-const passwordSchema = z.object({ username: z.string(), password: z.optional(z.string()) });
-const tokenSchema = z.object({ token: z.string() });
+import { audit, type Call, type Handlers } from '../call.js';
 
 /** An attempt that fails leaves the connection with no login, not with its earlier one. */
 async function logIn({ caller, services }: Call, attempt: () => Promise<Login>): Promise<[string, number]> {
@@ -18,18 +14,18 @@ async function logIn({ caller, services }: Call, attempt: () => Promise<Login>):
   }
 }
 
-export const loginRequests: Record<string, (call: Call) => unknown> = {
-  'rpc/auth'(call) {
+export const passwordLogin: Handlers<'passwordLogin'> = {
+  logIn({ username, password = '' }, call) {
     const { authenticator, logins } = call.services;
-    const { username, password = '' } = readArgs(passwordSchema, call.args);
     return logIn(call, async () =>
       logins.create(await authenticator.byPassword(call.caller.origin, username, password)),
     );
   },
+};
 
-  'rpc/auth_token'(call) {
-    const { token } = readArgs(tokenSchema, call.args);
-    return logIn(call, async () => {
+export const tokenLogin: Handlers<'tokenLogin'> = {
+  logIn: ({ token }, call) =>
+    logIn(call, async () => {
       const login = await call.services.authenticator.byToken(call.caller.origin, token);
       audit(
         { ...call, login },
@@ -37,11 +33,12 @@ export const loginRequests: Record<string, (call: Call) => unknown> = {
         `Login: ${login.account.name} from ${call.caller.origin.label} by token`,
       );
       return login;
-    });
-  },
+    }),
+};
 
-  'rpc/auth_ssl'(call) {
-    const { args, caller, services } = call;
+export const keyLogin: Handlers<'keyLogin'> = {
+  logIn(args, call) {
+    const { caller, services } = call;
     if (isRecord(args) && 'encrypted_string' in args) {
       return logIn(call, async () =>
         services.logins.create(
@@ -52,9 +49,10 @@ export const loginRequests: Record<string, (call: Call) => unknown> = {
     services.lockout.check(caller.origin.group);
     return { test_string: caller.challenge.issue(services.identity.fingerprint) };
   },
+};
 
-  /** Has no reply. */
-  'rpc/auth_clear'({ caller, services }) {
+export const signOut: Handlers<'signOut'> = {
+  signOut(_args, { caller, services }) {
     const { login, origin } = caller;
     caller.setLogin(undefined);
     if (!login) return;

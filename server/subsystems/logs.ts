@@ -1,15 +1,13 @@
-import * as z from 'zod/mini';
 import { ApiError } from '../../protocol/errors.js';
-import { auditLogNames, type AuditEntry, type AuditLogName } from '../audit-log.js';
-import { readArgs, type Action } from '../call.js';
+import { auditLogNames, type AuditLogName, type TimeFormat } from '../../protocol/subsystems/logs.js';
+import type { AuditEntry } from '../audit-log.js';
+import type { Handlers } from '../call.js';
 import { localTime } from '../local-time.js';
 
 const HOUR_MS = 3600 * 1000;
-/** The original has these logs too. Ours are empty. */
-const UNUSED_LOGS = ['events-dispatcher', 'events-lifepreserver', 'events-state'];
 
 /** Relative times count back from now, with or without a minus sign. */
-const timeFormats = {
+const timeFormats: Record<TimeFormat, (value: number, now: number) => number> = {
   time_t_seconds: (value: number): number => value * 1000,
   epoch_mseconds: (value: number): number => value,
   relative_second: (value: number, now: number): number => now - Math.abs(value) * 1000,
@@ -17,25 +15,6 @@ const timeFormats = {
   relative_month: (value: number, now: number): number =>
     new Date(now).setMonth(new Date(now).getMonth() - Math.abs(value)),
 };
-
-const time = z.optional(
-  z.union(
-    [z.number(), z.string().check(z.regex(/^[+-]?\d+(\.\d+)?$/, 'must be a number'))],
-    'must be a number',
-  ),
-);
-const knownLogs = new Set<unknown>([...auditLogNames, ...UNUSED_LOGS]);
-const readSchema = z.object({
-  logs: z.optional(
-    z.custom<string | string[]>(
-      (logs) => [logs].flat().every((name) => knownLogs.has(name)),
-      `must name ${auditLogNames.join(' or ')}`,
-    ),
-  ),
-  time_format: z.optional(z.enum(Object.keys(timeFormats) as (keyof typeof timeFormats)[])),
-  start_time: time,
-  end_time: time,
-});
 
 /** Timestamps are keys, so entries of one millisecond are told apart by three more digits. */
 function byTimestamp(entries: AuditEntry[]): Record<string, string> {
@@ -49,27 +28,23 @@ function byTimestamp(entries: AuditEntry[]): Record<string, string> {
   return stamped;
 }
 
-export const logActions: Record<string, Action> = {
-  read_logs: {
-    async handle({ args, login, services }) {
-      const { logs, time_format = 'time_t_seconds', start_time, end_time } = readArgs(readSchema, args);
-      if (login.isConfined) throw new ApiError(403, 'A login with an empty password cannot read logs.');
-      // Who logs in from where is for administrators. Jobs are open to every reader anyway.
-      const allowed: readonly AuditLogName[] = login.access === 'full' ? auditLogNames : ['dispatcher'];
-      const wanted = [logs ?? []].flat();
-      if (wanted.includes('hostinfo') && !allowed.includes('hostinfo'))
-        throw new ApiError(403, 'The "hostinfo" log needs full access.');
-      const now = Date.now();
-      const toEpochMs = (value: string | number): number => timeFormats[time_format](Number(value), now);
-      const to =
-        end_time === undefined ? now : toEpochMs(end_time) + (time_format === 'time_t_seconds' ? 999 : 0);
-      const from = start_time === undefined ? to - 12 * HOUR_MS : toEpochMs(start_time);
-      const reply: Record<string, Record<string, string>> = {};
-      for (const name of allowed) {
-        if (wanted.length === 0 || wanted.includes(name))
-          reply[name] = byTimestamp(await services.audit.read(name, from, to));
-      }
-      return reply;
-    },
+export const logs: Handlers<'logs'> = {
+  async read_logs({ logs, time_format = 'time_t_seconds', start_time, end_time }, { login, services }) {
+    // Who logs in from where is for administrators. Jobs are open to every reader anyway.
+    const allowed: readonly AuditLogName[] = login.access === 'full' ? auditLogNames : ['dispatcher'];
+    const wanted = [logs ?? []].flat();
+    if (wanted.includes('hostinfo') && !allowed.includes('hostinfo'))
+      throw new ApiError(403, 'The "hostinfo" log needs full access.');
+    const now = Date.now();
+    const toEpochMs = (value: string | number): number => timeFormats[time_format](Number(value), now);
+    const to =
+      end_time === undefined ? now : toEpochMs(end_time) + (time_format === 'time_t_seconds' ? 999 : 0);
+    const from = start_time === undefined ? to - 12 * HOUR_MS : toEpochMs(start_time);
+    const reply: Record<string, Record<string, string>> = {};
+    for (const name of allowed) {
+      if (wanted.length === 0 || wanted.includes(name))
+        reply[name] = byTimestamp(await services.audit.read(name, from, to));
+    }
+    return reply;
   },
 };

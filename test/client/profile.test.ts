@@ -93,7 +93,7 @@ test('a list of machines is saved whole or not at all, and known names only gain
   expect(machines.list()).toMatchObject([
     { name: 'local' },
     { name: 'web2' },
-    { name: 'web10', address: 'a.invalid:12150', tags: ['web', 'prod'] },
+    { name: 'web10', route: { kind: 'direct', address: 'a.invalid:12150' }, tags: ['web', 'prod'] },
   ]);
   expect(() => machines.update('web2', { name: 'Web10' })).toThrow('already a machine named "web10"');
   expect(() => machines.remove('local')).toThrow('cannot be removed');

@@ -1,29 +1,25 @@
-/** The only ways to start or end a job, each with its check and its line in the audit log. */
+/** The only ways to start or end a job, each with its line in the audit log. They need no connection. */
 import { ApiError } from '../../protocol/errors.js';
 import { formatStep } from '../../protocol/jobs.js';
 import { quoted } from '../audit-log.js';
-import { maySee, type Login } from '../auth/logins.js';
-import { audit, who, type LoggedInCall, type Services } from '../call.js';
-import type { JobOrder } from '../jobs/dispatcher.js';
-import type { JobRecord } from '../jobs/job-record.js';
+import { maySee } from '../auth/logins.js';
+import { whyNot } from '../auth/rights.js';
+import { audit, who, type Principal } from '../call.js';
+import type { JobOrder } from './dispatcher.js';
+import type { JobRecord } from './job-record.js';
 
-export function whyNoJobs({ access, isConfined }: Login, { accounts }: Services): string | undefined {
-  if (access !== 'full') return 'This account has read access only.';
-  if (isConfined && accounts.own.uid !== 0)
-    return 'With an empty password jobs run as you, which this server cannot do. Log in with your password.';
-}
-
-export function checkMayRunJobs({ login, services }: LoggedInCall): void {
-  const problem = whyNoJobs(login, services);
+/** A request's right is checked before its handler, but a principal need not come from a request. */
+function checkMayRunJobs({ login, services }: Principal): void {
+  const problem = whyNot('jobs', login, services.accounts);
   if (problem) throw new ApiError(403, problem);
 }
 
 export function startJobs(
-  call: LoggedInCall,
+  principal: Principal,
   jobs: Omit<JobOrder, 'user' | 'runAs'>[],
 ): Promise<JobRecord[]> {
-  checkMayRunJobs(call);
-  const { login, services } = call;
+  checkMayRunJobs(principal);
+  const { login, services } = principal;
   const runAs = login.isConfined ? login.account : undefined;
   const accepted = services.dispatcher.accept(
     jobs.map((job) => ({ ...job, user: login.account.name, runAs })),
@@ -34,18 +30,18 @@ export function startJobs(
     // Names only: the values may be secrets.
     const names = spec.env ? ` with variables ${quoted(Object.keys(spec.env))}` : '';
     audit(
-      call,
+      principal,
       'dispatcher',
-      `${who(call)} ran ${what} as ${(runAs ?? services.accounts.own).name}${where}${names}: job ${quoted(id)}`,
+      `${who(principal)} ran ${what} as ${(runAs ?? services.accounts.own).name}${where}${names}: job ${quoted(id)}`,
     );
   }
   return accepted;
 }
 
 /** All of them, or none. */
-export function cancelJobs(call: LoggedInCall, records: JobRecord[]): void {
-  checkMayRunJobs(call);
-  const { login, services } = call;
+export function cancelJobs(principal: Principal, records: JobRecord[]): void {
+  checkMayRunJobs(principal);
+  const { login, services } = principal;
   if (!records.every((record) => maySee(login, record))) {
     throw new ApiError(
       403,
@@ -54,7 +50,7 @@ export function cancelJobs(call: LoggedInCall, records: JobRecord[]): void {
   }
   for (const record of records) {
     if (services.dispatcher.find(record.status.id) !== record) continue;
-    audit(call, 'dispatcher', `${who(call)} cancelled job ${quoted(record.status.id)}`);
+    audit(principal, 'dispatcher', `${who(principal)} cancelled job ${quoted(record.status.id)}`);
     services.dispatcher.cancel(record, `Cancelled by ${login.account.name}.`);
   }
 }

@@ -80,21 +80,26 @@ async function logIn(
 export async function openEmbedded(
   dataDir: string,
   launch: (dataDir: string) => void,
+  logError: (error: unknown) => void,
   signal?: AbortSignal,
 ): Promise<{ link: RpcLink; reply: unknown }> {
   const previous = readContact(dataDir);
-  const running = previous && (await logIn(previous, signal).catch(() => undefined));
+  const running = previous && (await logIn(previous, signal).catch(logError));
   if (running) return running;
 
   signal?.throwIfAborted();
   launch(dataDir);
+  let failure: unknown;
   for (let waited = 0; waited < START_PATIENCE_MS; waited += POLL_MS) {
     await sleep(POLL_MS, undefined, { signal });
     const contact = readContact(dataDir);
     const started =
-      contact && contact.token !== previous?.token && (await logIn(contact, signal).catch(() => undefined));
+      contact &&
+      contact.token !== previous?.token &&
+      (await logIn(contact, signal).catch((error: unknown) => void (failure = error)));
     if (started) return started;
   }
+  if (failure) logError(failure);
   const printed = toPlainLine(readText(join(dataDir, START_LOG)).trim(), 400);
   throw new SysadmError('unreachable', `The server for this computer has not started. ${printed}`.trim());
 }

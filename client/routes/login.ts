@@ -1,0 +1,18 @@
+import type { RpcLink } from '../../link/rpc-link.js';
+import { ApiError, SysadmError } from '../../protocol/errors.js';
+import type { LoggedInLink } from '../connections/session.js';
+
+/** Closes the link if the login fails, and words a refusal for a person. */
+export async function awaitLogin(
+  link: RpcLink,
+  attempt: Promise<unknown>,
+  refusal: string,
+): Promise<LoggedInLink> {
+  try {
+    return { link, reply: await attempt };
+  } catch (error) {
+    link.close();
+    if (!(error instanceof ApiError) || ![401, 403].includes(error.status)) throw error;
+    throw new SysadmError('login-refused', `${refusal} The server said: ${error.message}`);
+  }
+}

@@ -1,0 +1,134 @@
+import { createPublicKey, type KeyObject } from 'node:crypto';
+import { dial, probeFingerprint, untrustedKey, type DialOptions } from '../../link/dial.js';
+import { logInWithKey } from '../../link/key-login.js';
+import { toWireKey } from '../../link/public-key.js';
+import { RpcLink } from '../../link/rpc-link.js';
+import { parseAddress, type Address } from '../../protocol/address.js';
+import { SysadmError } from '../../protocol/errors.js';
+import { addressOf, isRemote } from '../../protocol/route.js';
+import type { BridgeConnections } from '../bridges/bridge-connections.js';
+import { Session, type LoggedInLink } from '../connections/session.js';
+import type { Identities } from '../identities/identities.js';
+import type { Log } from '../log.js';
+import type { Credentials, Machine } from '../types.js';
+import { openEmbedded } from './embedded.js';
+import { awaitLogin } from './login.js';
+
+/** PAM may wait on a directory service, and slows down after a wrong password. */
+const PASSWORD_PATIENCE_MS = 60_000;
+
+interface Parts {
+  bridgeConnections: BridgeConnections;
+  identities: Identities;
+  log: Log;
+  embedded: { dataDir: string; launch: (dataDir: string) => void };
+}
+
+/** The one way to a logged-in session, whichever route a machine has. */
+export class Routes {
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** Logs in without a password: with the machine's identity, or to the embedded server with its token. */
+  async open(machine: Machine, options: DialOptions = {}): Promise<Session> {
+    return this.#begin(machine, await this.#logIn(machine, options), options);
+  }
+
+  async openByPassword(
+    machine: Machine,
+    { user, password }: Credentials,
+    options: DialOptions = {},
+  ): Promise<Session> {
+    const address = this.#addressFor(machine);
+    const channel = await dial(address, await this.#pinOf(machine, {}), options);
+    const link = new RpcLink(channel, { silenceLimitMs: PASSWORD_PATIENCE_MS });
+    const attempt = link.request('rpc', 'auth', { username: user, password });
+    const refusal = `${machine.name} did not accept the password for "${user}".`;
+    // The name stays out of the log until it has proved not to be a password typed in the wrong field.
+    const login = await awaitLogin(link, attempt, refusal).catch((error: unknown) => {
+      this.#parts.log.note(machine.name, 'a password login failed');
+      throw error;
+    });
+    this.#parts.log.note(machine.name, `logged in as ${user} with a password`);
+    return this.#begin(machine, login, options);
+  }
+
+  /** Registers an identity, logged in by password if one is given and else by the machine's present identity. */
+  async register(machine: Machine, identityId: string, credentials?: Credentials): Promise<void> {
+    if (!isRemote(machine)) throw new SysadmError('invalid', 'This computer needs no key.');
+    const identity = this.#parts.identities.get(identityId);
+    const privateKey = await this.#parts.identities.privateKey(identity.id);
+    const key = privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
+    const options = { present: { key, cert: identity.certificatePem } };
+    const session = await (credentials
+      ? this.openByPassword(machine, credentials, options)
+      : this.open(machine, options));
+    try {
+      await session.ask('keys', 'register_ssl_cert', {
+        pub_key: toWireKey(createPublicKey(privateKey)),
+        nickname: identity.name,
+      });
+    } finally {
+      session.link.notify('rpc', 'auth_clear');
+      session.close();
+    }
+  }
+
+  /** The key that the machine shows now, for a person to confirm. Null where only a pinned key can be asked for. */
+  async offeredKey(machine: Machine, signal?: AbortSignal): Promise<string | null> {
+    const address = addressOf(machine);
+    return address ? probeFingerprint(parseAddress(address), signal) : machine.announcedFingerprint;
+  }
+
+  /** A person asks for another try, so whatever the route rests on gets one too. */
+  tryAgain({ route }: Machine): void {
+    if (route.kind === 'bridge') this.#parts.bridgeConnections.to(route.bridgeId).tryAgain();
+  }
+
+  #begin({ name }: Machine, login: LoggedInLink, { signal }: DialOptions): Promise<Session> {
+    return Session.begin(login, (error) => this.#parts.log.error(name, error), signal);
+  }
+
+  async #logIn(machine: Machine, options: DialOptions): Promise<LoggedInLink> {
+    const { route, name } = machine;
+    if (route.kind === 'local') {
+      const { dataDir, launch } = this.#parts.embedded;
+      return openEmbedded(dataDir, launch, (error) => this.#parts.log.error(name, error), options.signal);
+    }
+    const fingerprint = await this.#pinOf(machine, options);
+    const { privateKey, keyName } = await this.#keyFor(machine);
+    const refusal = `${name} did not accept the key.`;
+    let login: LoggedInLink;
+    if (route.kind === 'bridge') {
+      const { server, windowBytes } = await this.#parts.bridgeConnections.reach(route.bridgeId, fingerprint);
+      const sealed = await server.openLink(name, fingerprint, privateKey);
+      login = { ...(await awaitLogin(sealed.link, sealed.login, refusal)), windowBytes };
+    } else {
+      const link = new RpcLink(await dial(parseAddress(route.address), fingerprint, options));
+      login = await awaitLogin(link, logInWithKey(link, privateKey, fingerprint), refusal);
+    }
+    this.#parts.log.note(name, `logged in with the key "${keyName}" (route: ${route.kind})`);
+    return login;
+  }
+
+  #addressFor(machine: Machine): Address {
+    const address = addressOf(machine);
+    if (!address) throw new SysadmError('unsupported', 'Through a bridge there is no password login.');
+    return parseAddress(address);
+  }
+
+  async #pinOf(machine: Machine, { signal }: DialOptions): Promise<string> {
+    if (machine.fingerprint) return machine.fingerprint;
+    throw untrustedKey(machine.name, null, (await this.offeredKey(machine, signal)) ?? '');
+  }
+
+  async #keyFor(machine: Machine): Promise<{ privateKey: KeyObject; keyName: string }> {
+    const { identities } = this.#parts;
+    const identityId = machine.identityId ?? identities.defaultId;
+    if (!identityId) throw new SysadmError('login-refused', `No key is registered on ${machine.name} yet.`);
+    return { privateKey: await identities.privateKey(identityId), keyName: identities.get(identityId).name };
+  }
+}

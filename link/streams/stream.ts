@@ -1,0 +1,137 @@
+import { Duplex } from 'node:stream';
+import { errorMessage, SysadmError } from '../../protocol/errors.js';
+import { toPlainLine } from '../../protocol/plain-text.js';
+import { streamLimits, type StreamFrame } from '../../protocol/stream-frame.js';
+
+const { frameBytes, windowBytes } = streamLimits;
+
+export type SendFrame = (frame: StreamFrame, onWritten?: () => void) => void;
+
+/** Bytes both ways, each way with credit of its own. It fails as `unreachable` if it is cut short. */
+export class Stream extends Duplex {
+  readonly number: number;
+
+  readonly #send: SendFrame;
+  #sentBytes = 0;
+  #maySendUpTo = 0;
+  #writing: { rest: Buffer; done: () => void } | undefined;
+  #isFrameQueued = false;
+
+  /** What has come and is not yet read, joined in one buffer so that tiny frames cost no more than their bytes. */
+  #unread: Buffer | undefined;
+  #unreadBytes = 0;
+  #receivedBytes = 0;
+  #grantedUpTo = 0;
+  #isCreditQueued = false;
+  #isWanted = false;
+  #hasPeerEnded = false;
+  #isGoneThere = false;
+
+  constructor(number: number, send: SendFrame) {
+    // With no read-ahead, credit follows the reader.
+    super({ readableHighWaterMark: 0 });
+    this.number = number;
+    this.#send = send;
+  }
+
+  receive(frame: StreamFrame): void {
+    if (frame.kind === 'abort') return this.cut(toPlainLine(frame.reason, streamLimits.reasonBytes));
+    if (frame.kind === 'credit') {
+      this.#maySendUpTo = Math.max(this.#maySendUpTo, frame.upTo);
+      return this.#sendNext();
+    }
+    if (frame.kind === 'end') this.#hasPeerEnded = true;
+    else if (this.#hasPeerEnded || this.#receivedBytes + frame.bytes.length > this.#grantedUpTo)
+      return void this.destroy(
+        new SysadmError('bad-peer', 'More was sent on the stream than its credit allows.'),
+      );
+    else this.#keep(frame.bytes);
+    this.#deliver();
+  }
+
+  /** The other end is gone. What had come whole can still be read. */
+  cut(reason: string): void {
+    this.#isGoneThere = true;
+    if (!this.#isComplete) this.destroy(new SysadmError('unreachable', reason));
+  }
+
+  /** Lets the other end send. Call it once that end knows of the stream. */
+  grantCredit(): void {
+    const upTo = this.#receivedBytes - this.#unreadBytes + windowBytes;
+    if (upTo - this.#grantedUpTo < windowBytes / 2 || this.#isCreditQueued || this.#hasPeerEnded) return;
+    if (this.destroyed) return;
+    [this.#grantedUpTo, this.#isCreditQueued] = [upTo, true];
+    this.#send({ stream: this.number, kind: 'credit', upTo }, () => {
+      this.#isCreditQueued = false;
+      this.grantCredit();
+    });
+  }
+
+  override _read(): void {
+    this.#isWanted = true;
+    this.#deliver();
+  }
+
+  override _write(bytes: Buffer, _encoding: string, done: () => void): void {
+    this.#writing = { rest: bytes, done };
+    this.#sendNext();
+  }
+
+  override _final(done: () => void): void {
+    this.#send({ stream: this.number, kind: 'end' });
+    done();
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    if (!this.#isGoneThere && !this.#isComplete)
+      this.#send({
+        stream: this.number,
+        kind: 'abort',
+        reason: errorMessage(error ?? 'The stream was closed.'),
+      });
+    done(error);
+  }
+
+  get #isComplete(): boolean {
+    return this.#hasPeerEnded && this.writableFinished;
+  }
+
+  #keep(bytes: Uint8Array): void {
+    const length = this.#unreadBytes + bytes.length;
+    if (!this.#unread || this.#unread.length < length) {
+      const larger = Buffer.allocUnsafeSlow(Math.min(windowBytes, length + this.#unreadBytes));
+      this.#unread?.copy(larger, 0, 0, this.#unreadBytes);
+      this.#unread = larger;
+    }
+    this.#unread.set(bytes, this.#unreadBytes);
+    this.#unreadBytes = length;
+    this.#receivedBytes += bytes.length;
+  }
+
+  #deliver(): void {
+    if (!this.#isWanted || !(this.#unread || this.#hasPeerEnded)) return;
+    const bytes = this.#unread?.subarray(0, this.#unreadBytes);
+    [this.#unread, this.#unreadBytes, this.#isWanted] = [undefined, 0, false];
+    this.push(bytes ?? null);
+    this.grantCredit();
+  }
+
+  /** One frame at a time waits in the channel, so that streams take turns. */
+  #sendNext(): void {
+    const writing = this.#writing;
+    if (!writing || this.#isFrameQueued || this.destroyed) return;
+    if (writing.rest.length === 0) {
+      this.#writing = undefined;
+      return writing.done();
+    }
+    const bytes = writing.rest.subarray(0, Math.min(frameBytes, this.#maySendUpTo - this.#sentBytes));
+    if (bytes.length === 0) return;
+    writing.rest = writing.rest.subarray(bytes.length);
+    this.#sentBytes += bytes.length;
+    this.#isFrameQueued = true;
+    this.#send({ stream: this.number, kind: 'data', bytes }, () => {
+      this.#isFrameQueued = false;
+      this.#sendNext();
+    });
+  }
+}

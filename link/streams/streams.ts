@@ -1,0 +1,55 @@
+import { ApiError } from '../../protocol/errors.js';
+import { readStreamFrame, streamLimits, writeStreamFrame } from '../../protocol/stream-frame.js';
+import type { Channel } from '../channel.js';
+import { Stream, type SendFrame } from './stream.js';
+
+/** The numbered streams of one channel, at either end of it. A request opens one, and the client numbers it. */
+export class Streams {
+  readonly #channel: Channel;
+  readonly #onWritten: (() => void) | undefined;
+  readonly #open = new Map<number, Stream>();
+  /** Numbers only rise, so a late frame of a closed stream cannot reach a new one. */
+  #latestNumber = 0;
+  #closeReason: string | undefined;
+
+  /** `onWritten` is called whenever a frame has left the channel's queue. */
+  constructor(channel: Channel, onWritten?: () => void) {
+    this.#onWritten = onWritten;
+    this.#channel = channel.once('close', (reason) => {
+      this.#closeReason = reason;
+      for (const stream of this.#open.values()) stream.cut(reason);
+    });
+  }
+
+  open(number: number = this.#latestNumber + 1): Stream {
+    if (number <= this.#latestNumber)
+      throw new ApiError(409, "A stream's number must be above that of the one before.");
+    if (this.#open.size >= streamLimits.streams)
+      throw new ApiError(429, `A connection may have ${streamLimits.streams} streams open.`);
+    this.#latestNumber = number;
+    const stream = new Stream(number, this.#send);
+    // Any peer can abort one, which must not end this process before its owner listens.
+    stream.on('error', () => {}).once('close', () => this.#open.delete(number));
+    this.#open.set(number, stream);
+    if (this.#closeReason !== undefined) stream.cut(this.#closeReason);
+    return stream;
+  }
+
+  receive(message: Buffer): void {
+    const frame = readStreamFrame(message);
+    if (frame) this.#open.get(frame.stream)?.receive(frame);
+    else this.#channel.close("A stream's frame is malformed.");
+  }
+
+  abortAll(reason: string): void {
+    for (const stream of this.#open.values()) stream.destroy(new Error(reason));
+  }
+
+  readonly #send: SendFrame = (frame, onWritten) => {
+    if (this.#closeReason !== undefined) return;
+    this.#channel.send(Buffer.from(writeStreamFrame(frame).buffer), () => {
+      onWritten?.();
+      this.#onWritten?.();
+    });
+  };
+}

@@ -1,0 +1,61 @@
+/** The way to a machine's server. Only `client/routes/` tells the kinds apart; all else asks what a route allows. */
+export type MachineRoute =
+  /** The embedded server. */
+  | { kind: 'local' }
+  /** `address` is `HOST:PORT`. */
+  | { kind: 'direct'; address: string }
+  | { kind: 'bridge'; bridgeId: string };
+
+/** The id and name of the embedded server's machine. */
+export const LOCAL_MACHINE = 'local';
+
+interface Traits {
+  /** It is another computer, with a pinned key, and one of ours logs in. */
+  isRemote: boolean;
+  takesPassword: boolean;
+  canEnroll: boolean;
+}
+
+const traits: Record<MachineRoute['kind'], Traits> = {
+  local: { isRemote: false, takesPassword: false, canEnroll: false },
+  direct: { isRemote: true, takesPassword: true, canEnroll: true },
+  bridge: { isRemote: true, takesPassword: false, canEnroll: false },
+};
+
+interface Routed {
+  route: MachineRoute;
+}
+
+export function traitsOf({ route }: Routed): Traits {
+  return traits[route.kind];
+}
+
+export function isRemote(machine: Routed): boolean {
+  return traitsOf(machine).isRemote;
+}
+
+/** Nothing has to be confirmed before it is sent a job. */
+export function isTrusted(machine: Routed & { fingerprint: string | null }): boolean {
+  return machine.fingerprint !== null || !isRemote(machine);
+}
+
+/** Where this computer dials it, if it does. */
+export function addressOf({ route }: Routed): string | null {
+  return route.kind === 'direct' ? route.address : null;
+}
+
+/** The id of the bridge that it is behind, if it is. */
+export function bridgeOf({ route }: Routed): string | null {
+  return route.kind === 'bridge' ? route.bridgeId : null;
+}
+
+export function describeRoute(route: MachineRoute, bridges: readonly { id: string; name: string }[]): string {
+  switch (route.kind) {
+    case 'local':
+      return 'Built-in server';
+    case 'direct':
+      return route.address;
+    case 'bridge':
+      return `Through ${bridges.find(({ id }) => id === route.bridgeId)?.name ?? 'a bridge'}`;
+  }
+}

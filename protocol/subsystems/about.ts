@@ -1,0 +1,34 @@
+/** What a server is, and what it can do. */
+import * as z from 'zod/mini';
+import { streamLimits } from '../stream-frame.js';
+import { emptyReply, noArgs, type Subsystem } from './descriptor.js';
+
+export const query = {
+  path: 'rpc/query',
+  listedAs: [],
+  hasOneAction: true,
+  actions: { read: { right: 'read', args: noArgs, reply: z.record(z.string(), z.unknown()) } },
+} satisfies Subsystem;
+
+const name = z.string().check(z.maxLength(256));
+const names = z.array(name).check(z.maxLength(256));
+
+/** For each subsystem's path, its actions, each with the names of the arguments that it heeds. */
+const capabilitiesSchema = z.record(name, z.record(name, names));
+export type Capabilities = z.infer<typeof capabilitiesSchema>;
+
+/** Among an action's arguments: the number of the stream that it opens. */
+export const streamNumber = z.int().check(z.positive(), z.lte(streamLimits.highestNumber));
+
+export const about = {
+  path: 'rpc/about',
+  actions: {
+    server: {
+      right: 'read',
+      args: noArgs,
+      reply: z.object({ version: name, capabilities: capabilitiesSchema }),
+    },
+    /** Sends back all that it is sent, to test a route. */
+    echo: { right: 'read', args: z.object({ stream: streamNumber }), reply: emptyReply },
+  },
+} satisfies Subsystem;
