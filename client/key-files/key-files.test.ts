@@ -3,8 +3,11 @@ import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { buildSync } from 'esbuild';
 import fc from 'fast-check';
+import forge from 'node-forge';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { findElectronRuntime } from '../../build/electron-runtime.js';
 import { SysadmError } from '../../protocol/errors.js';
 import { readKeyFile } from './read-key-file.js';
 import { writeKeyFile } from './write-key-file.js';
@@ -84,6 +87,8 @@ describe('files that openssl wrote', () => {
     'pkcs8 -topk8',
     'pkcs8 -topk8 -outform DER',
     'pkcs8 -topk8 -v2 des3 -v2prf hmacWithSHA1',
+    'pkcs8 -topk8 -v2 aes192 -v2prf hmacWithSHA224',
+    'pkcs8 -topk8 -v2 aes128 -v2prf hmacWithSHA512',
     'pkcs8 -topk8 -v1 PBE-SHA1-3DES',
     'pkcs8 -topk8 -scrypt',
   ])('encrypted: %s', (command) => {
@@ -180,4 +185,65 @@ test.each(['pem', 'pkcs12'] as const)('openssl reads the %s that we write', (for
   expect(() => openssl(open, 'wrong')).toThrow();
   expectKey(file, PASSWORD, certificatePem);
   expect(() => writeKeyFile(privateKey, certificatePem, format, '')).toThrow(failure('invalid', 'password'));
+});
+
+test('a certificate from an authority with an EC key is carried unchanged', () => {
+  const signed = openssl('req -x509 -key key.pem -subj /CN=one -CA ec.crt -CAkey ec.pem').toString();
+  expectKey(writeKeyFile(privateKey, signed, 'pkcs12', PASSWORD), PASSWORD, signed);
+});
+
+test('a file cannot ask for endless work', () => {
+  const { asn1 } = forge;
+  const changed = (file, change) => {
+    const root = asn1.fromDer(file.toString('latin1'));
+    change(root.value);
+    return Buffer.from(asn1.toDer(root).getBytes(), 'latin1');
+  };
+  const endless = (element) => (element.value = '\x40\0\0\0');
+  const pkcs8 = (options) => openssl(`pkcs8 -topk8 -outform DER -in key.pem -passout env:PW ${options}`);
+  const pbes2 = ([scheme]) => scheme.value[1].value[0].value[1].value;
+  const manyParts = ([, safe]) => {
+    const content = safe.value[1].value[0];
+    const repeat = (parts) => parts.push(...Array(20).fill(parts[0]));
+    content.value = changed(Buffer.from(content.value, 'latin1'), repeat).toString('latin1');
+  };
+  for (const file of [
+    changed(pkcs12(''), ([, , mac]) => endless(mac.value[2])),
+    changed(pkcs12('-nomac -certpbe aes-128-cbc'), manyParts),
+    changed(pkcs8('-v2 aes256'), (root) => endless(pbes2(root)[1])),
+    changed(pkcs8('-scrypt'), (root) => endless(pbes2(root)[3])),
+    changed(pkcs8('-v1 PBE-SHA1-3DES'), ([scheme]) => endless(scheme.value[1].value[1])),
+    changed(pkcs8('-v1 PBE-SHA1-2DES'), ([scheme]) => endless(scheme.value[1].value[1])),
+  ])
+    expect(() => readKeyFile(file, PASSWORD)).toThrow(failure('invalid', 'asks for'));
+});
+
+test("Electron's BoringSSL, which knows fewer ciphers, reads and writes the same files", async () => {
+  const files = [
+    ...['', '-legacy', '-legacy -keypbe PBE-SHA1-2DES -certpbe PBE-SHA1-RC2-128'].map((how) => pkcs12(how)),
+    ...['pkcs8 -topk8 -scrypt', 'pkcs8 -topk8 -v2prf hmacWithSHA512', 'rsa -traditional -des3'].map(
+      (command) => openssl(`${command} -in key.pem -passout env:PW`),
+    ),
+  ];
+  const contents = `
+    import { readKeyFile } from './read-key-file.js';
+    import { writeKeyFile } from './write-key-file.js';
+    const { files, password } = JSON.parse(require('fs').readFileSync(0));
+    const read = files.map((file) => readKeyFile(Buffer.from(file), password));
+    for (const { privateKey } of read) process.stdout.write(privateKey.export({ type: 'pkcs8', format: 'pem' }));
+    require('fs').writeFileSync('from-electron', writeKeyFile(read[0].privateKey, read[0].certificatePem, 'pkcs12', password));`;
+  const outfile = join(folder, 'in-electron.cjs');
+  buildSync({
+    stdin: { contents, resolveDir: import.meta.dirname },
+    bundle: true,
+    platform: 'node',
+    outfile,
+  });
+  const printed = execFileSync((await findElectronRuntime()).executable, [outfile], {
+    cwd: folder,
+    env: { ...process.env, ELECTRON_RUN_AS_NODE: '1' },
+    input: JSON.stringify({ files, password: PASSWORD }),
+  });
+  expect(printed.toString()).toBe(keyPem.repeat(files.length));
+  expect(openssl('pkcs12 -nodes -in from-electron -passin env:PW').toString()).toContain(keyPem);
 });

@@ -1,4 +1,4 @@
-import { damagedFile } from './asn1.js';
+import { damagedFile } from './forge.js';
 
 export interface PemBlock {
   label: string;
@@ -6,6 +6,8 @@ export interface PemBlock {
   encryption: string | null;
   der: Buffer;
 }
+
+// By hand, because the readers of OpenSSL and node-forge refuse PEM that was indented, escaped or saved as UTF-16.
 
 /** PEM is ASCII, so dropping NULs reads UTF-16 too. Line ends, indents and text around blocks do not matter. */
 export function asciiText(file: Buffer): string {

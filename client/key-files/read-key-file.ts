@@ -8,10 +8,9 @@ import {
 } from 'node:crypto';
 import { loginKeyProblem } from '../../link/public-key.js';
 import { SysadmError } from '../../protocol/errors.js';
-import * as asn1 from './asn1.js';
-import { decryptPrivateKey, spellings, type Password } from './password-encryption.js';
+import { damagedFile, forge, parseDer, partsOf } from './forge.js';
 import { asciiText, formatPem, readPemBlocks, type PemBlock } from './pem.js';
-import { readPkcs12, type KeyFileContents } from './pkcs12.js';
+import { openPkcs8, openPkcs12, type KeyFileContents } from './sealed-files.js';
 
 const MAX_KEY_FILE_BYTES = 1024 * 1024;
 
@@ -32,8 +31,12 @@ function refuse(problem: keyof typeof problems): never {
   throw new SysadmError('invalid', problems[problem]);
 }
 
-function unlock<T>(password: string, open: (spelling: Password) => T | null): T {
-  for (const spelling of spellings(password)) {
+/** Tries the ways in which programs have spelt this password, and then "no password". */
+function unlock<T>(password: string, open: (spelling: string | null) => T | null): T {
+  // OpenSSL before 1.1 widened each byte of the UTF-8.
+  const widened = Buffer.from(password).toString('latin1');
+  const spellings = [password, password.normalize('NFC'), password.normalize('NFD'), widened, '', null];
+  for (const spelling of new Set(spellings)) {
     const opened = open(spelling);
     if (opened) return opened;
   }
@@ -56,23 +59,22 @@ function firstReading<Type, T>(types: readonly Type[], read: (type: Type) => T):
 
 /** DER has no label, so its shape has to say what it is. */
 function readDer(der: Buffer, password: string): KeyFileContents {
-  const root = asn1.parse(der);
-  const [first, second] = asn1.childrenOf(root);
-  if (asn1.isInteger(first) && asn1.integerOf(first) === 3)
-    return unlock(password, (spelling) => readPkcs12(root, spelling));
-  if (asn1.isInteger(first) && asn1.integerOf(first) <= 1) return { keys: [der], certificates: [] };
+  const root = parseDer(der);
+  const [first, second] = partsOf(root);
+  if (first?.value === '\x03') return unlock(password, (spelling) => openPkcs12(root, spelling));
+  if (first?.value === '\x00' || first?.value === '\x01') return { keys: [der], certificates: [] };
   if (attempt(() => new X509Certificate(der))) return { keys: [], certificates: [der] };
   if (firstReading(['spki', 'pkcs1'] as const, (type) => createPublicKey({ key: der, format: 'der', type })))
     refuse('publicKey');
-  if (!second || !asn1.isOid(asn1.childrenOf(first)[0])) refuse('noKey');
-  return { keys: [unlock(password, (spelling) => decryptPrivateKey(root, spelling))], certificates: [] };
+  if (!second || partsOf(first)[0]?.type !== forge.asn1.Type.OID) refuse('noKey');
+  return unlock(password, (spelling) => openPkcs8(root, spelling));
 }
 
 function readKeyBlock(block: PemBlock, password: string): KeyFileContents {
   if (block.label.startsWith('OPENSSH')) refuse('openSsh');
   if (!block.encryption) return readDer(block.der, password);
-  const key = unlock(password, ({ utf8 }) =>
-    attempt(() => createPrivateKey({ key: formatPem(block), passphrase: utf8 })),
+  const key = unlock(password, (spelling) =>
+    attempt(() => createPrivateKey({ key: formatPem(block), passphrase: spelling ?? '' })),
   );
   return { keys: [key.export({ type: 'pkcs8', format: 'der' })], certificates: [] };
 }
@@ -102,7 +104,7 @@ function toLoginKey(der: Buffer): KeyObject {
   const key = firstReading(['pkcs8', 'pkcs1', 'sec1'] as const, (type) =>
     createPrivateKey({ key: der, format: 'der', type }),
   );
-  if (!key) throw asn1.damagedFile();
+  if (!key) throw damagedFile();
   const problem = loginKeyProblem(key);
   if (problem) throw new SysadmError('invalid', problem);
   // A changed digit still parses, and would otherwise show up only as refused logins.
@@ -124,7 +126,7 @@ export function readKeyFile(
     contents = readContents(Buffer.from(file), password ?? '');
   } catch (error) {
     // The ciphers throw errors of their own at parameters that make no sense.
-    throw error instanceof SysadmError ? error : asn1.damagedFile();
+    throw error instanceof SysadmError ? error : damagedFile();
   }
   const [key, ...otherKeys] = contents.keys;
   if (!key) refuse(contents.certificates.length > 0 ? 'certificate' : 'noKey');
