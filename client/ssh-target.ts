@@ -1,3 +1,4 @@
+import { isIpv6 } from '../protocol/address.js';
 import { SysadmError } from '../protocol/errors.js';
 import { toPlainLine } from '../protocol/plain-text.js';
 
@@ -11,7 +12,7 @@ export interface SshTarget {
 const MAX_TARGET_LENGTH = 512;
 // Targets come from imported files, and ssh hands host and user to a shell in a ProxyCommand. So nothing that
 // a shell acts on is let through, nor a leading "-", which would read as an option.
-const hostPattern = /^[\p{L}\p{N}_:][\p{L}\p{M}\p{N}_.:+/-]*$/u;
+const hostPattern = /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.+/-]*$/u;
 const userPattern = /^[\p{L}\p{N}_](\\?[\p{L}\p{M}\p{N}_.@+-])*$/u;
 
 export function isUserName(user: string): boolean {
@@ -26,8 +27,7 @@ export function parseSshTarget(text: string): SshTarget {
   const [, user, place = ''] = /^(?:ssh:\/\/)?(?:(.*)@)?(.*?)\/?$/is.exec(text.trim()) ?? [];
   const [, bracketed, bare, portText] = /^(?:\[(.*)\]|([^:]*))(?::(\d+))?$/s.exec(place) ?? [];
   const host = bracketed ?? bare ?? place;
-  const isIpv6 = host.includes(':') && URL.canParse(`ssh://[${host}]`);
-  if (!hostPattern.test(host) || (host.includes(':') && !isIpv6) || (user !== undefined && !isUserName(user)))
+  if (!(hostPattern.test(host) || isIpv6(host)) || (user !== undefined && !isUserName(user)))
     throw invalid('write HOST, USER@HOST or USER@HOST:PORT, and put SSH options in your SSH configuration');
   const port = portText === undefined ? undefined : Number(portText);
   if (port !== undefined && (port < 1 || port > 65535)) throw invalid('the port must be from 1 to 65535');

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { connect, createSecureContext, type SecureContext, type TLSSocket } from 'node:tls';
 import { WebSocket } from 'ws';
-import { formatAddress, type Address } from '../protocol/address.js';
+import { formatAddress, withoutZone, type Address } from '../protocol/address.js';
 import { errorCode, SysadmError } from '../protocol/errors.js';
 import { WebSocketChannel, type Channel } from './channel.js';
 import { fingerprintOf } from './fingerprint.js';
@@ -28,7 +28,10 @@ const causes: Record<string, string> = {
 };
 
 function unreachable(address: Address, error: Error): SysadmError {
-  const cause = causes[errorCode(error) ?? ''] ?? error.message;
+  const lacksZone = errorCode(error) === 'EINVAL' && address.host.startsWith('fe80:');
+  const cause = lacksZone
+    ? 'a link-local address must end in % and a network interface of this computer'
+    : (causes[errorCode(error) ?? ''] ?? error.message);
   return new SysadmError('unreachable', `Cannot connect to ${formatAddress(address)}: ${cause}.`);
 }
 
@@ -98,11 +101,14 @@ export async function dialSocket(
     throw untrustedKey(formatAddress(address), pinned, offered);
   }
   return new Promise((resolve, reject) => {
-    const webSocket = new WebSocket(`wss://${formatAddress(address)}/`, {
-      createConnection: () => socket,
-      perMessageDeflate: false,
-      maxPayload: options.maxMessageBytes ?? MAX_INCOMING_BYTES,
-    });
+    const webSocket = new WebSocket(
+      `wss://${formatAddress({ ...address, host: withoutZone(address.host) })}/`,
+      {
+        createConnection: () => socket,
+        perMessageDeflate: false,
+        maxPayload: options.maxMessageBytes ?? MAX_INCOMING_BYTES,
+      },
+    );
     const abort = (): void => webSocket.terminate();
     const timer = setTimeout(abort, DIAL_TIMEOUT_MS);
     const settle = (): void => {

@@ -11,6 +11,9 @@ test.each([
   ['::1', '::1', 12150],
   ['[::1]:9000', '::1', 9000],
   ['2001:DB8:0::5', '2001:db8::5', 12150],
+  ['FE80:0::1%Eth0.5', 'fe80::1%Eth0.5', 12150],
+  ['[fe80::1%25]:9000', 'fe80::1%25', 9000],
+  ['wss://[fe80::1%25eth0]:9000/', 'fe80::1%eth0', 9000],
   ['bücher.example', 'xn--bcher-kva.example', 12150],
 ])('reads %j', (text, host, port) => {
   expect(parseAddress(text)).toEqual({ host, port });
@@ -22,6 +25,8 @@ test.each([
   ['host/path', 'write HOST or HOST:PORT'],
   ['host:port', 'write HOST or HOST:PORT'],
   ['host:70000', 'from 1 to 65535'],
+  ['10.0.0.1%eth0', 'write HOST or HOST:PORT'],
+  ['fe80::1%$(x)', 'network interface'],
   ['ws://host', 'only wss:// and https://'],
   ['root@host', 'user name separately'],
   ['-oProxyCommand', 'letters, digits'],
@@ -35,6 +40,7 @@ test('any text is refused clearly, or gives an address that reads back the same'
     fc.domain(),
     fc.ipV4(),
     fc.ipV6(),
+    fc.tuple(fc.ipV6(), fc.string({ maxLength: 3 })).map((parts) => parts.join('%')),
     fc.webAuthority({ withPort: true }),
   );
   fc.assert(

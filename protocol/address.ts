@@ -9,7 +9,16 @@ export interface Address {
   port: number;
 }
 
-/** Takes `host`, `host:port`, an IPv6 address with or without brackets, or a wss:// or https:// URL. */
+/** Without the `%eth0` of a link-local IPv6 address, which a URL cannot hold. */
+export function withoutZone(host: string): string {
+  return host.replace(/%[a-z\d.-]+$/i, '');
+}
+
+export function isIpv6(host: string): boolean {
+  return /^[\da-f:.]+$/i.test(withoutZone(host)) && URL.canParse(`wss://[${withoutZone(host)}]`);
+}
+
+/** Takes `host`, `host:port`, an IPv6 address with or without brackets and zone, or a wss:// or https:// URL. */
 export function parseAddress(text: string, defaultPort: number = SERVER_PORT): Address {
   const invalid = (cause: string): SysadmError =>
     new SysadmError('invalid', `"${text.trim()}" is not an address: ${cause}.`);
@@ -18,8 +27,12 @@ export function parseAddress(text: string, defaultPort: number = SERVER_PORT): A
   if (rest.includes('@')) throw invalid('give the user name separately');
 
   const isBareIpv6 = !rest.startsWith('[') && rest.split(':').length > 2;
-  const [, host, portText] =
-    /^(\[[\da-f:.]+\]|[^\s:/\\?#[\]%]+)(?::(\d+))?$/i.exec(isBareIpv6 ? `[${rest}]` : rest) ?? [];
+  const [, ipv6, zone = '', name, portText] =
+    /^(?:\[([\da-f:.]+)(%[^\]]*)?\]|([^\s:/\\?#[\]%]+))(?::(\d+))?$/i.exec(isBareIpv6 ? `[${rest}]` : rest) ??
+    [];
+  const host = ipv6 ? `[${ipv6}]` : name;
+  if (withoutZone(zone))
+    throw invalid('after % write a network interface, in letters, digits, dots and hyphens');
   if (!host || !URL.canParse(`wss://${host}`)) throw invalid('write HOST or HOST:PORT');
   const port = portText === undefined ? defaultPort : Number(portText);
   if (port < 1 || port > 65535) throw invalid('the port must be from 1 to 65535');
@@ -27,7 +40,8 @@ export function parseAddress(text: string, defaultPort: number = SERVER_PORT): A
   const hostname = new URL(`wss://${host}`).hostname.replace(/^\[|\]$/g, '');
   if (!/^[\w.:][\w.:-]*$/.test(hostname))
     throw invalid('a host name holds letters, digits, dots and hyphens');
-  return { host: hostname, port };
+  // In a URL the % is itself escaped.
+  return { host: hostname + (scheme ? zone.replace(/^%25(?=.)/, '%') : zone), port };
 }
 
 export function formatAddress({ host, port }: Address): string {

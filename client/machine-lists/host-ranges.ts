@@ -1,3 +1,4 @@
+import { isIpv6 } from '../../protocol/address.js';
 import { MAX_MACHINES } from '../names.js';
 import { fail, tooManyMachines } from './listing.js';
 
@@ -27,8 +28,8 @@ function expandRange(range: string): string[] {
 /** Ansible's ranges: `web[01:20]`, `db-[a:f]`, `n[0:20:2]`, and several in one name. */
 export function expandHostRanges(pattern: string): string[] {
   if (pattern.length > MAX_PATTERN_LENGTH) fail(`A host is over ${MAX_PATTERN_LENGTH} characters long.`);
-  const ipv6 = /(?:^|[@/])\[([\da-f:.]+)\](?::\d+)?\/?$/i.exec(pattern)?.[1];
-  if (ipv6 && URL.canParse(`ssh://[${ipv6}]`)) return [pattern];
+  const ipv6 = /(?:^|[@/])\[([^[\]]+)\](?::\d+)?\/?$/.exec(pattern)?.[1];
+  if (ipv6 && isIpv6(ipv6)) return [pattern];
   let hosts = [''];
   pattern.split(/\[([^[\]]*)\]/).forEach((part, index) => {
     const pieces = index % 2 ? expandRange(part) : [part];

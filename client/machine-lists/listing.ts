@@ -107,7 +107,7 @@ export class Listing {
   }
 
   private nameFor(address: Address): string {
-    const name = address.host.includes(':') ? `ip6-${address.host.replaceAll(':', '-')}` : address.host;
+    const name = address.host.includes(':') ? `ip6-${address.host.replace(/[:%]/g, '-')}` : address.host;
     const holder = this.machines.get(name)?.entry.address ?? formatAddress(address);
     return holder === formatAddress(address) ? name : `${name}-${address.port}`;
   }

@@ -134,6 +134,15 @@ test.each(['ansible-ini', 'ansible-yaml'])('%s', (format) => {
   expect(list.warnings).toEqual([expect.stringContaining('"localhost" is left out')]);
 });
 
+test.each([
+  ['fe80::1%eth0', 'ip6-fe80--1-eth0 [fe80::1%eth0]:12150 fe80::1%eth0'],
+  ['ops@[fe80::1%eth0]:2222', 'ip6-fe80--1-eth0 [fe80::1%eth0]:12150 ssh://ops@[fe80::1%eth0]:2222'],
+  ['fe80::1%eth0 a', 'a [fe80::1%eth0]:12150 fe80::1%eth0'],
+  ['name,ip\na,[fe80::1%eth0]:9000', 'a [fe80::1%eth0]:9000 fe80::1%eth0'],
+  ['[g]\na ansible_host=fe80::1%eth0', 'a [fe80::1%eth0]:12150 fe80::1%eth0 g'],
+  ['Host a\nHostName fe80::1%%eth0', 'a [fe80::1%eth0]:12150 a'],
+])('an IPv6 address keeps its zone: %j', (text, machine) => expect(brief(read(text))).toEqual([machine]));
+
 test('ranges', () => {
   expect(expandHostRanges('r[a:b]n[:4:2]')).toEqual(['ran0', 'ran2', 'ran4', 'rbn0', 'rbn2', 'rbn4']);
   expect(expandHostRanges('[9:10].lan')).toEqual(['9.lan', '10.lan']);

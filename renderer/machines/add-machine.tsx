@@ -52,7 +52,7 @@ function DirectForm({ onAdded }: { onAdded?: OnAdded }): ReactNode {
   }
 
   const add = async (): Promise<void> => {
-    const name = typed.name.trim() || parseAddress(address).host.replaceAll(':', '-').replace(/^-+/, '');
+    const name = typed.name.trim() || parseAddress(address).host.replace(/[:%]/g, '-').replace(/^-+/, '');
     const login = {
       credentials: isRegistered ? undefined : { user: user.trim(), password },
       identityId: typed.identityId || undefined,

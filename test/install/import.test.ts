@@ -1,7 +1,10 @@
 import { writeFileSync } from 'node:fs';
+import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { createProfile } from '../support/profile.js';
+import { canMakeNamespaces, holdNamespaces } from '../support/accounts.js';
+import { startDaemon } from '../support/daemon.js';
+import { createProfile, testKey } from '../support/profile.js';
 import { scratchFolder } from '../support/scratch.js';
 import { succeed } from './support/program.js';
 
@@ -60,4 +63,21 @@ test('a bad line is named, and none of the file is saved', async () => {
   expect(result.stderr).toContain('Line 3: "70000" is not a port');
   expect(result.code).not.toBe(0);
   expect(saved(profile)).toEqual([]);
+});
+
+test.skipIf(!canMakeNamespaces)('a link-local address is imported and reached (needs root)', async () => {
+  const { prefix } = await holdNamespaces(
+    ['--net'],
+    'ip link set lo up; ip link add near type veth peer name far; ip link set near up; ip link set far up\n' +
+      'ip address add fe80::1/64 dev near nodad',
+  );
+  const [profile, daemon] = [createProfile(), await startDaemon({ prefix, host: '::' })];
+  await profile.openWithKey();
+  await daemon.command('import-key', userInfo().username, fileWith('key.pem', testKey().publicKey));
+  const rows = [`near,[fe80::1%near]:${daemon.port}`, 'lost,fe80::1%none'];
+  const input = `name,address,fingerprint\n${rows.map((row) => `${row},${daemon.fingerprint}\n`).join('')}`;
+  await succeed(profile.sysadm(['machine', 'import', '-'], { input }));
+  expect(await succeed(profile.sysadm(['run', '--on', 'near', '--', 'echo', 'hi'], { prefix }))).toBe('hi\n');
+  const { stdout } = await profile.sysadm(['machine', 'list', 'lost', '--check'], { prefix });
+  expect(stdout).toContain('network interface');
 });
