@@ -1,7 +1,7 @@
 import { parseTypedCommand } from '../../protocol/shell-words.js';
-import { Inventory } from './inventory.js';
+import type { Inventory } from './inventory.js';
 import { eachLine } from './lines.js';
-import { fail, type Listing } from './listing.js';
+import { fail } from './listing.js';
 
 /** Not `[::1]` or `[1:5]`, which are hosts. */
 export const sectionPattern = /^\[\s*([^:\]\s][^:\]]*?)\s*(?::\s*([a-z]{2,})\s*)?\]\s*(?:[#;].*)?$/i;
@@ -20,11 +20,10 @@ function wordsOf(line: string): string[] {
   return problem ? fail(problem) : argv;
 }
 
-export function readAnsibleIni(text: string, listing: Listing): void {
-  const inventory = new Inventory();
+export function readAnsibleIni(text: string, inventory: Inventory, file?: string): void {
   let group = 'ungrouped';
   let kind = 'hosts';
-  eachLine(text, (line, place) => {
+  const readLine = (line: string, place: string): void => {
     const section = sectionPattern.exec(line);
     if (section) {
       group = section[1] ?? '';
@@ -45,6 +44,6 @@ export function readAnsibleIni(text: string, listing: Listing): void {
       else if (settings.length > 0) fail('Write one group name on each line.');
       else inventory.group(name).parents.add(group);
     }
-  });
-  inventory.listInto(listing);
+  };
+  eachLine(text, readLine, file);
 }

@@ -9,8 +9,9 @@ import {
   visit,
   type Document,
 } from 'yaml';
-import { Inventory, type Variables } from './inventory.js';
-import { at, failAt, type Listing } from './listing.js';
+import { VAULT_VALUE, type Inventory, type Variables } from './inventory.js';
+import { placeOfLine } from './lines.js';
+import { at, failAt } from './listing.js';
 
 const MAX_NESTING = 64;
 
@@ -28,9 +29,7 @@ class InventoryDocument {
     private readonly document: Document,
     private readonly placeAt: (offset: number) => string,
     private readonly inventory: Inventory,
-  ) {}
-
-  read(): void {
+  ) {
     // In one pass: the library searches the whole document for each alias.
     const anchors = new Map<string, unknown>();
     visit(this.document, {
@@ -39,12 +38,16 @@ class InventoryDocument {
         else if (node.anchor) anchors.set(node.anchor, node);
       },
     });
+  }
+
+  variables(): Variables {
+    return this.variablesOf(this.document.contents);
+  }
+
+  readGroups(): void {
     for (const group of this.itemsOf(this.document.contents, 'group names such as "all:"', 0)) {
       if (group.key === 'plugin' && this.textOf(group.value))
-        failAt(
-          group.place,
-          'This is a dynamic inventory. Import what "ansible-inventory --list --yaml" prints.',
-        );
+        failAt(group.place, 'This is a dynamic inventory. Import what "ansible-inventory --list" prints.');
       this.readGroup(group, 0);
     }
   }
@@ -62,7 +65,7 @@ class InventoryDocument {
   private textOf(aliasOrNode: unknown): string | undefined {
     const node = this.resolve(aliasOrNode);
     if (!isScalar(node)) return node ? undefined : '';
-    if (node.tag === '!vault') return '{{ encrypted with ansible-vault }}';
+    if (node.tag === '!vault') return VAULT_VALUE;
     const text = String(node.value ?? '').trim();
     return node.type === 'PLAIN' && /^(~|null)$/i.test(text) ? '' : text;
   }
@@ -120,16 +123,24 @@ class InventoryDocument {
   }
 }
 
-export function readAnsibleYaml(text: string, listing: Listing): void {
+function documentsIn(text: string, inventory: Inventory, file?: string): InventoryDocument[] {
   const lineCounter = new LineCounter();
-  const placeAt = (offset: number): string => `Line ${Math.max(1, lineCounter.linePos(offset).line)}`;
-  const inventory = new Inventory();
+  const placeAt = (offset: number): string =>
+    placeOfLine(Math.max(1, lineCounter.linePos(offset).line), file);
   // The failsafe schema keeps a host called "no" or "010" as text.
   const options = { lineCounter, schema: 'failsafe', uniqueKeys: false, prettyErrors: false };
-  for (const document of parseAllDocuments(text, options)) {
+  return parseAllDocuments(text, options).map((document) => {
     const [error] = document.errors;
     if (error) failAt(placeAt(error.pos[0]), `This is not valid YAML. ${error.message}.`);
-    new InventoryDocument(document, placeAt, inventory).read();
-  }
-  inventory.listInto(listing);
+    return new InventoryDocument(document, placeAt, inventory);
+  });
+}
+
+export function readAnsibleYaml(text: string, inventory: Inventory, file?: string): void {
+  for (const document of documentsIn(text, inventory, file)) document.readGroups();
+}
+
+/** A file of `group_vars` or `host_vars`. */
+export function readVariables(text: string, inventory: Inventory, file: string): Variables {
+  return new Map(documentsIn(text, inventory, file).flatMap((document) => [...document.variables()]));
 }

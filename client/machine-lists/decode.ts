@@ -22,7 +22,7 @@ function decodeBytes(file: Buffer): string {
 }
 
 /** A text file as editors and spreadsheets save it, with plain line ends and no invisible characters. */
-export function decodeList(file: Uint8Array): string {
+export function decodeText(file: Uint8Array): string {
   if (file.length > MAX_LIST_BYTES) throw tooLarge();
   const bytes = Buffer.from(file);
   if (startsWith(bytes, '504b0304') || startsWith(bytes, 'd0cf11e0'))
@@ -33,7 +33,17 @@ export function decodeList(file: Uint8Array): string {
     .replace(/[\ufeff\u200b\u200e\u200f\u2060\u00ad]/g, '')
     .replace(/[\u00a0\u2007\u202f\u3000]/g, ' ');
   if (text.includes('\0')) throw new SysadmError('invalid', 'This is not a text file: it holds NUL bytes.');
-  if (text.startsWith('$ANSIBLE_VAULT'))
+  return text;
+}
+
+export function isVault(text: string): boolean {
+  return text.startsWith('$ANSIBLE_VAULT');
+}
+
+/** The same, refusing what cannot be a list. */
+export function decodeList(file: Uint8Array): string {
+  const text = decodeText(file);
+  if (isVault(text))
     throw new SysadmError('invalid', 'This file is encrypted. Import what "ansible-vault view" prints.');
   if (text.includes('PRIVATE KEY-----') && text.trimStart().startsWith('-----BEGIN'))
     throw new SysadmError('invalid', 'This is a key file, not a machine list.');

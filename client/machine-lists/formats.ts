@@ -7,6 +7,7 @@ export const listFormats = {
   'ssh-config': 'SSH configuration',
   'ansible-ini': 'Ansible inventory (INI)',
   'ansible-yaml': 'Ansible inventory (YAML)',
+  'ansible-json': 'Output of ansible-inventory --list',
 } as const;
 
 export type ListFormat = keyof typeof listFormats;

@@ -3,9 +3,15 @@ import { MAX_MACHINES } from '../names.js';
 import { formatSshTarget } from '../ssh-target.js';
 import { expandHostRanges } from './host-ranges.js';
 import { workLimit } from './lines.js';
-import { at, fail, parsePort, tooManyMachines, type Listing } from './listing.js';
+import { at, fail, failAt, parsePort, tooManyMachines, type Listing } from './listing.js';
 
 export type Variables = Map<string, string>;
+
+/** The variables that a group or a host has in files of its own. */
+export type VariableFiles = (folder: 'group_vars' | 'host_vars', owner: string) => Variables;
+
+/** Stands for a value that cannot be known here, as a template does. */
+export const VAULT_VALUE = '{{ encrypted with ansible-vault }}';
 
 interface Member {
   variables: Variables;
@@ -14,6 +20,8 @@ interface Member {
 
 const MAX_GROUP_DEPTH = 32;
 const MAX_VARIABLE_LENGTH = 1024;
+const MAX_TEMPLATE_DEPTH = 8;
+const template = /\{[{%]/;
 const sshConnections = /^(ansible\.builtin\.)?(ssh|smart|paramiko|paramiko_ssh)$/;
 const windowsConnections = /(winrm|psrp)$/;
 const sshOptionVariables = [
@@ -24,11 +32,25 @@ const sshOptionVariables = [
   'private_key_file',
 ].map((name) => `ansible_${name}`);
 
+/** Fills in plain `{{ name }}`. Filters, look-ups and the rest of Jinja stay as they are. */
+function fillIn(value: string, lookUp: (key: string) => string | undefined): string {
+  let text = value.slice(0, MAX_VARIABLE_LENGTH);
+  for (let depth = 0; depth < MAX_TEMPLATE_DEPTH && template.test(text); depth++)
+    text = text
+      .replace(
+        /\{\{\s*(\w+)\s*\}\}/g,
+        (whole, key: string) => lookUp(key)?.slice(0, MAX_VARIABLE_LENGTH) ?? whole,
+      )
+      .slice(0, MAX_VARIABLE_LENGTH);
+  return text;
+}
+
 export class Inventory {
   readonly spend = workLimit();
   private readonly hosts = new Map<string, Member & { place: string }>();
   private readonly groups = new Map<string, Member>();
   private readonly depths = new Map<string, number>();
+  private readonly unknownAddresses: [place: string, cause: string][] = [];
 
   group(name: string): Member {
     const group = this.groups.get(name) ?? { variables: new Map(), parents: new Set() };
@@ -50,8 +72,14 @@ export class Inventory {
     }
   }
 
-  listInto(listing: Listing): void {
-    for (const [name, host] of this.hosts) at(host.place, () => this.listHost(name, host, listing));
+  listInto(listing: Listing, files: VariableFiles = () => new Map()): void {
+    for (const [name, host] of this.hosts) at(host.place, () => this.listHost(name, host, listing, files));
+    const [first] = this.unknownAddresses;
+    if (first && this.unknownAddresses.length === this.hosts.size) failAt(...first);
+  }
+
+  private priorityOf(group: string): number {
+    return Number(this.group(group).variables.get('ansible_group_priority') ?? 1);
   }
 
   private depthOf(group: string, steps: number = 0): number {
@@ -64,27 +92,48 @@ export class Inventory {
     return depth;
   }
 
-  private listHost(name: string, host: Member & { place: string }, listing: Listing): void {
+  private listHost(
+    name: string,
+    host: Member & { place: string },
+    listing: Listing,
+    files: VariableFiles,
+  ): void {
     const groups = new Set([...host.parents, 'all']);
+    if ([...groups].some((group) => group !== 'all' && group !== 'ungrouped')) groups.delete('ungrouped');
+    else groups.add('ungrouped');
     for (const group of groups) for (const parent of this.group(group).parents) groups.add(parent);
     // As in Ansible: a child group outranks its parent, a later name an earlier one, and the host them all.
-    const ranked = [...groups].sort((a, b) => this.depthOf(a) - this.depthOf(b) || (a < b ? -1 : 1));
-    const layers = [...ranked.map((group) => this.group(group).variables), host.variables].reverse();
-    this.spend(layers.length);
-    const lookUp = (key: string): string | undefined =>
-      key === 'inventory_hostname' ? name : layers.find((layer) => layer.has(key))?.get(key);
-    const setting = (...keys: string[]): string | undefined =>
-      keys
-        .map(lookUp)
-        .find(Boolean)
-        ?.slice(0, MAX_VARIABLE_LENGTH)
-        .replace(
-          /\{\{\s*(\w+)\s*\}\}/g,
-          (whole, key: string) => lookUp(key)?.slice(0, MAX_VARIABLE_LENGTH) ?? whole,
-        );
-    const optional = (what: string): string | undefined => {
-      const value = setting(`ansible_ssh_${what}`, `ansible_${what}`);
-      if (!value?.includes('{{')) return value;
+    const ranked = [...groups].sort(
+      (a, b) =>
+        this.depthOf(a) - this.depthOf(b) || this.priorityOf(a) - this.priorityOf(b) || (a < b ? -1 : 1),
+    );
+    const layers = [
+      ...ranked.map((group) => this.group(group).variables),
+      ...ranked.map((group) => files('group_vars', group)),
+      host.variables,
+      files('host_vars', name),
+      new Map([
+        ['inventory_hostname', name],
+        ['inventory_hostname_short', name.replace(/\..*/, '')],
+      ]),
+    ]
+      .filter(({ size }) => size > 0)
+      .reverse();
+    this.spend(ranked.length);
+    const lookUp = (key: string): string | undefined => {
+      this.spend(layers.length / 100);
+      return layers.find((layer) => layer.has(key))?.get(key);
+    };
+    const setting = (...keys: string[]): string | undefined => {
+      const value = keys.map(lookUp).find(Boolean);
+      return value && fillIn(value, lookUp);
+    };
+    const optional = (
+      what: string,
+      keys = [`ansible_ssh_${what}`, `ansible_${what}`],
+    ): string | undefined => {
+      const value = setting(...keys);
+      if (!value || !template.test(value)) return value;
       listing.warn(
         host.place,
         `The ${what} "${value}" is a template that only Ansible can fill in, so it is left out.`,
@@ -98,9 +147,13 @@ export class Inventory {
       return;
     }
     const address = setting('ansible_ssh_host', 'ansible_host') ?? name;
-    if (address.includes('{{'))
-      fail(`The address of "${name}" is a template that only Ansible can fill in. Write it out.`);
-    const [user, sshPort, port] = [optional('user'), optional('port'), setting('sysadm_port')];
+    if (template.test(address)) {
+      const cause = `The address of "${name}" is encrypted, or a template that only Ansible can fill in`;
+      this.unknownAddresses.push([host.place, `${cause}. Write it out.`]);
+      listing.warn(host.place, `${cause}, so the machine is left out.`);
+      return;
+    }
+    const [user, sshPort, port] = [optional('user'), optional('port'), optional('port', ['sysadm_port'])];
     if (sshOptionVariables.some(lookUp))
       listing.warn(
         host.place,

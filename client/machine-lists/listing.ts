@@ -30,7 +30,7 @@ export function fail(cause: string): never {
 }
 
 export function failAt(place: string, cause: string): never {
-  throw new PlacedError('invalid', `${place}: ${toPlainLine(cause, 400)}`);
+  throw new PlacedError('invalid', `${toPlainLine(place)}: ${toPlainLine(cause, 400)}`);
 }
 
 /** Runs `read`, and puts the place, such as "Line 3", in front of what it throws. */
@@ -60,12 +60,12 @@ export class Listing {
   private readonly warned = new Set<string>();
   private readonly shownWarnings: string[] = [];
 
-  /** The same warning is given once, at its first place. */
-  warn(place: string, warning: string): void {
-    if (this.warned.has(warning)) return;
-    this.warned.add(warning);
+  /** The same warning is given once for each subject, at its first place. */
+  warn(place: string, warning: string, subject: string = ''): void {
+    if (this.warned.has(subject + warning)) return;
+    this.warned.add(subject + warning);
     if (this.shownWarnings.length < MAX_WARNINGS)
-      this.shownWarnings.push(`${place}: ${toPlainLine(warning, 400)}`);
+      this.shownWarnings.push(toPlainLine(`${place}: ${warning}`, 600));
   }
 
   add(place: string, found: Found): void {

@@ -1,21 +1,13 @@
-/** Machine lists on disk, where an SSH configuration's `Include` can be followed. */
-import { createReadStream, readdirSync, readFileSync, statSync } from 'node:fs';
+/** Machine lists on disk, where an SSH configuration's `Include` and an inventory's other files can be followed. */
+import { createReadStream } from 'node:fs';
 import { homedir } from 'node:os';
-import { join, parse, resolve, sep } from 'node:path';
-import { errorCode, errorMessage } from '../../protocol/errors.js';
-import { decodeList, MAX_LIST_BYTES, tooLarge } from './decode.js';
+import { dirname, join, parse, resolve, sep } from 'node:path';
+import { AnsibleFolder } from './ansible-folder.js';
+import { decodeList, MAX_LIST_BYTES } from './decode.js';
+import { cannotRead, Disk } from './disk.js';
 import type { ListFormat, MachineList } from './formats.js';
-import { fail } from './listing.js';
-import { readMachineList } from './read-machine-list.js';
+import { readInventoryFolder, readMachineList } from './read-machine-list.js';
 import { matchesWildcard, type ReadIncluded } from './ssh-config-list.js';
-
-const MAX_INCLUDED_PATHS = 10_000;
-
-const causes: Record<string, string> = {
-  ENOENT: 'there is no such file',
-  EISDIR: 'it is a folder',
-  EACCES: 'you may not read it',
-};
 
 function sshFolder(): string {
   return join(homedir(), '.ssh');
@@ -25,16 +17,15 @@ export function ownSshConfig(): string {
   return join(sshFolder(), 'config');
 }
 
-function namesIn(folder: string): string[] {
-  try {
-    return readdirSync(folder).sort();
-  } catch {
-    return [];
-  }
-}
-
-function includeReader(): ReadIncluded {
-  let [pathsLeft, bytesLeft] = [MAX_INCLUDED_PATHS, MAX_LIST_BYTES];
+function includeReader(disk: Disk): ReadIncluded {
+  // As for ssh, a folder that cannot be listed matches nothing.
+  const namesIn = (folder: string): string[] => {
+    try {
+      return disk.namesIn(folder);
+    } catch {
+      return [];
+    }
+  };
   return (pattern) => {
     const absolute = resolve(sshFolder(), pattern.replace(/^~(?=[/\\])/, homedir));
     const { root } = parse(absolute);
@@ -45,14 +36,11 @@ function includeReader(): ReadIncluded {
       paths = paths.flatMap((folder) =>
         (/[*?]/.test(part) ? namesIn(folder).filter(matches) : [part]).map((name) => join(folder, name)),
       );
-      if ((pathsLeft -= paths.length) < 0) fail('Include names too many files.');
+      disk.count(paths.length);
     }
     return paths.flatMap((name) => {
-      const facts = statSync(name, { throwIfNoEntry: false });
-      // Reading a pipe or a device might never end.
-      if (!facts?.isFile() || facts.size === 0) return [];
-      if ((bytesLeft -= facts.size) < 0) throw tooLarge();
-      return [{ name, text: decodeList(readFileSync(name)) }];
+      const file = disk.read(name);
+      return file ? [{ name, text: decodeList(file) }] : [];
     });
   };
 }
@@ -66,18 +54,25 @@ async function readAll(source: AsyncIterable<Buffer>, name: string): Promise<Buf
       if ((size += chunk.length) > MAX_LIST_BYTES) break;
     }
   } catch (error) {
-    fail(`Cannot read ${name}: ${causes[errorCode(error) ?? ''] ?? errorMessage(error)}.`);
+    cannotRead(name, error);
   }
   return Buffer.concat(chunks);
 }
 
-/** Reads the file at `path`, or `source` in its place. */
+/** Reads the file or folder at `path`, or `source` in its place. */
 export async function loadMachineList(
   path: string,
   options: { format?: ListFormat; source?: AsyncIterable<Buffer> } = {},
 ): Promise<MachineList> {
+  const disk = new Disk();
+  const facts = options.source ? undefined : disk.factsOf(path);
+  if (facts?.isDirectory()) return readInventoryFolder(new AnsibleFolder(path, disk));
   const file = await readAll(options.source ?? createReadStream(path), path);
-  const list = readMachineList(file, path, { format: options.format, readIncluded: includeReader() });
+  const list = readMachineList(file, path, {
+    format: options.format,
+    readIncluded: includeReader(disk),
+    folder: facts?.isFile() ? new AnsibleFolder(dirname(path), disk) : undefined,
+  });
   if (list.format === 'ssh-config' && !resolve(path).startsWith(sshFolder() + sep))
     list.warnings.push(
       'To enrol these machines, ssh must know their aliases: name this file in an Include line of ~/.ssh/config, or with --ssh-config.',

@@ -1,9 +1,8 @@
 import * as z from 'zod/mini';
-import { errorMessage, SysadmError } from '../../protocol/errors.js';
-import { validate } from '../../protocol/validate.js';
 import { flatten } from '../routes/flat-machine.js';
 import type { Machine } from '../types.js';
-import { at, fail, failAt, type Listing } from './listing.js';
+import { checked, parseJson } from './json.js';
+import { fail, type Listing } from './listing.js';
 
 export const EXPORT_FORMAT = 'sysadm-machines';
 const EXPORT_VERSION = 1;
@@ -36,25 +35,12 @@ export function writeMachineList(machines: readonly Machine[]): string {
   return `${JSON.stringify(file, (_, value: unknown) => value ?? undefined, 2)}\n`;
 }
 
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch (error) {
-    const [, cause = errorMessage(error), position] =
-      /^(.*?)(?: in JSON)? at position (\d+)/.exec(errorMessage(error)) ?? [];
-    const isCutShort = cause.includes('end of JSON');
-    const line = text.slice(0, isCutShort ? undefined : Number(position)).split('\n').length;
-    failAt(position || isCutShort ? `Line ${line}` : 'The file', `This is not valid JSON. ${cause}.`);
-  }
-}
-
 export function readOwnExport(text: string, listing: Listing): void {
-  const invalid = (problem: string): Error => new SysadmError('invalid', problem);
-  const file = at('The file', () => validate(fileSchema, parseJson(text), invalid));
+  const file = checked('The file', fileSchema, parseJson(text));
   if (file.version > EXPORT_VERSION) fail('This list was exported by a newer SysAdm. Upgrade to import it.');
   file.machines.forEach((value, index) => {
     const place = `Machine ${index + 1}`;
-    const machine = at(place, () => validate(machineSchema, value, invalid));
+    const machine = checked(place, machineSchema, value);
     listing.add(place, {
       name: machine.name.trim(),
       address: machine.address,

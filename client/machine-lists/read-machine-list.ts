@@ -1,24 +1,46 @@
+import { extname } from 'node:path';
+import type { AnsibleFolder } from './ansible-folder.js';
 import { readAnsibleIni, sectionPattern } from './ansible-ini.js';
+import { readAnsibleJson } from './ansible-json.js';
 import { readAnsibleYaml } from './ansible-yaml.js';
 import { findCsvHeader, readCsvList } from './csv-list.js';
 import { decodeList } from './decode.js';
 import { listFormats, type ListFormat, type MachineList } from './formats.js';
+import { Inventory } from './inventory.js';
 import { fail, Listing } from './listing.js';
 import { EXPORT_FORMAT, readOwnExport } from './own-export.js';
 import { readPlainList } from './plain-list.js';
 import { readSshConfigList, type ReadIncluded } from './ssh-config-list.js';
 
-const readers: Record<ListFormat, (text: string, listing: Listing, readIncluded?: ReadIncluded) => void> = {
+/** What lies around a list that is on disk. */
+interface Surroundings {
+  readIncluded?: ReadIncluded;
+  folder?: AnsibleFolder;
+}
+
+type Reader = (text: string, listing: Listing, around: Surroundings) => void;
+
+function inventoryReader(read: (text: string, inventory: Inventory) => void): Reader {
+  return (text, listing, { folder }) => {
+    const inventory = new Inventory();
+    read(text, inventory);
+    inventory.listInto(listing, folder?.variableFiles(inventory, listing));
+  };
+}
+
+const readers: Record<ListFormat, Reader> = {
   hosts: readPlainList,
   csv: readCsvList,
   sysadm: readOwnExport,
-  'ssh-config': readSshConfigList,
-  'ansible-ini': readAnsibleIni,
-  'ansible-yaml': readAnsibleYaml,
+  'ssh-config': (text, listing, { readIncluded }) => readSshConfigList(text, listing, readIncluded),
+  'ansible-ini': inventoryReader(readAnsibleIni),
+  'ansible-yaml': inventoryReader(readAnsibleYaml),
+  // Ansible has applied group_vars and host_vars already.
+  'ansible-json': (text, listing) => inventoryReader(readAnsibleJson)(text, listing, {}),
 };
 
 /** Mostly by content, since inventories and SSH configurations seldom have an extension. */
-function detectFormat(text: string, fileName: string): ListFormat {
+function detectFormat(text: string, fileName: string, { folder }: Surroundings): ListFormat {
   const lines = text
     .split('\n')
     .map((line) => line.trim().slice(0, 200))
@@ -27,8 +49,13 @@ function detectFormat(text: string, fileName: string): ListFormat {
   const any = (pattern: RegExp): boolean => lines.some((line) => pattern.test(line));
   const header = findCsvHeader(text);
 
-  if (first.startsWith('{'))
-    return text.includes(EXPORT_FORMAT) || /"machines"\s*:\s*\[/.test(text) ? 'sysadm' : 'ansible-yaml';
+  if (text.startsWith('#!/'))
+    fail('This is a script, and importing runs nothing. Import what it prints when run with --list.');
+  if (first.startsWith('{')) {
+    if (/"_meta"\s*:/.test(text)) return 'ansible-json';
+    if (text.includes(EXPORT_FORMAT) || /"machines"\s*:\s*\[/.test(text)) return 'sysadm';
+    return /"(hosts|children)"\s*:\s*\[/.test(text) ? 'ansible-json' : 'ansible-yaml';
+  }
   if (/\.(ya?ml|json)$/i.test(fileName)) return 'ansible-yaml';
   if (header && (header.known > 1 || /\.[ct]sv$/i.test(fileName))) return 'csv';
   if (any(/^(hosts|children):(\s|$)/) || first === '---') return 'ansible-yaml';
@@ -37,26 +64,42 @@ function detectFormat(text: string, fileName: string): ListFormat {
   // A lone "server" may be a host, but a lone "hostname" at the top is a heading.
   if (header && (header.cells.length > 1 || /^"?(host ?(name)?s?|name|ip|(ip )?address)"?$/i.test(first)))
     return 'csv';
-  return 'hosts';
+  return !extname(fileName) && folder?.hasVariables ? 'ansible-ini' : 'hosts';
+}
+
+function finished(
+  listing: Listing,
+  format: ListFormat,
+  formatName: string = listFormats[format],
+): MachineList {
+  const { entries, warnings } = listing.result();
+  if (entries.length === 0)
+    fail([`No machines were found (read as: ${formatName}).`, ...warnings.slice(0, 3)].join(' '));
+  return { format, formatName, entries, warnings };
+}
+
+/** All the inventories in a folder, as one. */
+export function readInventoryFolder(folder: AnsibleFolder): MachineList {
+  const [inventory, listing] = [new Inventory(), new Listing()];
+  folder.readInventories(inventory, listing);
+  inventory.listInto(listing, folder.variableFiles(inventory, listing));
+  return finished(listing, 'ansible-ini', 'Folder of Ansible inventories');
 }
 
 /** Reads any of the formats. It contacts nothing and runs nothing. Errors name the line and the cause. */
 export function readMachineList(
   file: Uint8Array,
   fileName: string,
-  options: { format?: ListFormat; readIncluded?: ReadIncluded } = {},
+  options: Surroundings & { format?: ListFormat } = {},
 ): MachineList {
   const text = decodeList(file);
-  const format = options.format ?? detectFormat(text, fileName);
+  const format = options.format ?? detectFormat(text, fileName, options);
   const listing = new Listing();
-  readers[format](text, listing, options.readIncluded);
-  const { entries, warnings } = listing.result();
-  if (entries.length === 0)
-    fail(
-      [
-        `No machines were found in this file (read as: ${listFormats[format]}).`,
-        ...warnings.slice(0, 3),
-      ].join(' '),
+  readers[format](text, listing, options);
+  if (format === 'hosts' && options.folder?.hasVariables)
+    listing.warn(
+      'The file',
+      'The group_vars and host_vars beside it are read only with --format ansible-ini.',
     );
-  return { format, formatName: listFormats[format], entries, warnings };
+  return finished(listing, format);
 }
