@@ -1,5 +1,6 @@
 import { CsvError, parse } from 'csv-parse/sync';
-import { at, fail, failAt, parsePort, readHostWord, SSH_PORT, type Found, type Listing } from './listing.js';
+import { at, fail, failAt, parsePort, readHostWord, type Found, type Listing } from './listing.js';
+import { SSH_PORT } from './same-machine.js';
 
 /** How far down, past titles and notes, the header may be. */
 const HEADER_SEARCH_LINES = 30;

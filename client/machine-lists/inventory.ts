@@ -24,13 +24,8 @@ const MAX_TEMPLATE_DEPTH = 8;
 const template = /\{[{%]/;
 const sshConnections = /^(ansible\.builtin\.)?(ssh|smart|paramiko|paramiko_ssh)$/;
 const windowsConnections = /(winrm|psrp)$/;
-const sshOptionVariables = [
-  'ssh_args',
-  'ssh_common_args',
-  'ssh_extra_args',
-  'ssh_private_key_file',
-  'private_key_file',
-].map((name) => `ansible_${name}`);
+const sshArgumentVariables = ['ansible_ssh_args', 'ansible_ssh_common_args', 'ansible_ssh_extra_args'];
+const keyFileVariables = ['ansible_ssh_private_key_file', 'ansible_private_key_file'];
 
 /** Fills in plain `{{ name }}`. Filters, look-ups and the rest of Jinja stay as they are. */
 function fillIn(value: string, lookUp: (key: string) => string | undefined): string {
@@ -128,12 +123,14 @@ export class Inventory {
       const value = keys.map(lookUp).find(Boolean);
       return value && fillIn(value, lookUp);
     };
+    let hasUnknowns = false;
     const optional = (
       what: string,
       keys = [`ansible_ssh_${what}`, `ansible_${what}`],
     ): string | undefined => {
       const value = setting(...keys);
       if (!value || !template.test(value)) return value;
+      hasUnknowns = true;
       listing.warn(
         host.place,
         `The ${what} "${value}" is a template that only Ansible can fill in, so it is left out.`,
@@ -154,20 +151,23 @@ export class Inventory {
       return;
     }
     const [user, sshPort, port] = [optional('user'), optional('port'), optional('port', ['sysadm_port'])];
-    if (sshOptionVariables.some(lookUp))
+    const sshArguments = sshArgumentVariables.map((key) => setting(key)).join('');
+    if (sshArguments || keyFileVariables.some(lookUp))
       listing.warn(
         host.place,
         'SSH options and key files in an inventory are not used. Put them in ~/.ssh/config.',
       );
-    listing.add(host.place, {
+    const target = { host: address, user, port: sshPort ? parsePort(sshPort) : undefined };
+    const found = {
       name,
       address,
       port: port ? parsePort(port) : undefined,
       tags: [...groups].filter((group) => group !== 'all' && group !== 'ungrouped'),
       user,
-      sshTarget: isSsh
-        ? formatSshTarget({ host: address, user, port: sshPort ? parsePort(sshPort) : undefined })
-        : undefined,
-    });
+      sshTarget: isSsh ? formatSshTarget(target) : undefined,
+    };
+    // What a template hides may differ from host to host.
+    const through = hasUnknowns || template.test(sshArguments) ? `${name} ${sshArguments}` : sshArguments;
+    listing.add(host.place, found, { port: target.port, through });
   }
 }

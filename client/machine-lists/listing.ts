@@ -6,10 +6,10 @@ import { toPlainLine } from '../../protocol/plain-text.js';
 import { checkName, checkTags, MAX_MACHINES, nameProblem } from '../names.js';
 import { formatSshTarget, isUserName, parseSshTarget } from '../ssh-target.js';
 import type { MachineEntry } from '../types.js';
+import { placeKey, type SshWay } from './same-machine.js';
 
 const MAX_WARNINGS = 50;
 const MAX_VALUE_LENGTH = 1024;
-export const SSH_PORT = 22;
 
 export interface Found {
   /** The host's, if the file gives none. */
@@ -21,6 +21,11 @@ export interface Found {
   user?: string;
   fingerprint?: string;
   sshTarget?: string;
+}
+
+interface Listed {
+  place: string;
+  entry: MachineEntry;
 }
 
 class PlacedError extends SysadmError {}
@@ -56,7 +61,9 @@ export function parsePort(text: string): number {
 }
 
 export class Listing {
-  private readonly machines = new Map<string, { place: string; entry: MachineEntry }>();
+  /** By each of their names, in lower case. */
+  private readonly machines = new Map<string, Listed>();
+  private readonly byPlace = new Map<string, Listed>();
   private readonly warned = new Set<string>();
   private readonly shownWarnings: string[] = [];
 
@@ -68,14 +75,14 @@ export class Listing {
       this.shownWarnings.push(toPlainLine(`${place}: ${warning}`, 600));
   }
 
-  add(place: string, found: Found): void {
-    at(place, () => this.store(place, this.toEntry(place, found)));
+  add(place: string, found: Found, way?: SshWay): void {
+    at(place, () => this.store(place, this.toEntry(place, found), way));
   }
 
   result(): { entries: MachineEntry[]; warnings: string[] } {
     const hidden = this.warned.size - this.shownWarnings.length;
     return {
-      entries: [...this.machines.values()].map(({ entry }) => entry),
+      entries: [...new Set(this.machines.values())].map(({ entry }) => entry),
       warnings: hidden ? [...this.shownWarnings, `And ${hidden} more warnings.`] : this.shownWarnings,
     };
   }
@@ -125,15 +132,19 @@ export class Listing {
     return usable;
   }
 
-  private store(place: string, entry: MachineEntry): void {
-    const key = entry.name.toLowerCase();
-    const earlier = this.machines.get(key);
-    if (!earlier) {
-      if (this.machines.size >= MAX_MACHINES) tooManyMachines();
-      this.machines.set(key, { place, entry });
-      return;
-    }
-    for (const field of ['address', 'user', 'fingerprint', 'sshTarget'] as const) {
+  private store(place: string, entry: MachineEntry, way: SshWay | undefined): void {
+    const [name, where] = [entry.name.toLowerCase(), placeKey(entry, way)];
+    const [namesake, twin] = [this.machines.get(name), this.byPlace.get(where)];
+    if (!namesake && this.machines.size >= MAX_MACHINES) tooManyMachines();
+    const earlier = namesake ?? twin ?? { place, entry };
+    this.machines.set(name, earlier);
+    if (!twin) this.byPlace.set(where, earlier);
+    if (twin && !namesake)
+      this.warn(
+        place,
+        `"${entry.name}" leads to the same place as "${twin.entry.name}", so they are one machine.`,
+      );
+    for (const field of earlier === twin ? [] : (['address', 'user', 'fingerprint', 'sshTarget'] as const)) {
       const [first, second] = [earlier.entry[field], entry[field]];
       if (first && second && first !== second)
         fail(

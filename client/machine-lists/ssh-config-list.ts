@@ -4,7 +4,8 @@
  */
 import { LineType, parse } from 'ssh-config';
 import { eachLine, workLimit } from './lines.js';
-import { fail, type Listing } from './listing.js';
+import { at, fail, type Listing } from './listing.js';
+import { SSH_PORT } from './same-machine.js';
 
 /** The files that an `Include` pattern names. */
 export type ReadIncluded = (pattern: string) => { name: string; text: string }[];
@@ -20,7 +21,7 @@ interface Setting {
 }
 
 const MAX_INCLUDE_DEPTH = 16;
-const usedKeywords = /^(host|match|include|hostname|user|proxyjump|proxycommand|tag)(?=[\s=]|$)/i;
+const usedKeywords = /^(host|match|include|hostname|user|port|proxyjump|proxycommand|tag)(?=[\s=]|$)/i;
 /** Found in most people's configuration, and not theirs to manage. */
 const codeHosts = /^((alt)?ssh\.)?(github\.com|gitlab\.com|bitbucket\.org|codeberg\.org|dev\.azure\.com)$/i;
 
@@ -71,11 +72,24 @@ function matchCondition(words: string[]): Condition | null {
   return (alias, hostName) => tests.every((test) => test(alias, hostName));
 }
 
+/** On one `Host` line, a name and its only fully qualified form are taken for one host. Maps the later to the first. */
+function shortAndLongNames(aliases: string[]): [later: string, first: string][] {
+  const byLabel = new Map<string, string[]>();
+  for (const alias of new Set(aliases)) {
+    const label = alias.toLowerCase().replace(/\..*/, '');
+    byLabel.set(label, [...(byLabel.get(label) ?? []).slice(0, 2), alias]);
+  }
+  return [...byLabel.values()].flatMap(([first, later, third]) =>
+    first && later && !third && first.includes('.') !== later.includes('.') ? [[later, first]] : [],
+  );
+}
+
 export function readSshConfigList(text: string, listing: Listing, readIncluded?: ReadIncluded): void {
   const spend = workLimit();
   const aliases = new Map<string, { place: string; own: Setting[] }>();
   /** Settings that may apply to any alias. The rest are filed under theirs, so a long file stays quick. */
   const shared: Setting[] = [];
+  const firstForms = new Map<string, string>();
   let order = 0;
 
   function readFile(content: string, outer: Condition[], depth: number, file?: string): void {
@@ -97,6 +111,7 @@ export function readSshConfigList(text: string, listing: Listing, readIncluded?:
           aliases.set(alias, entry);
           return entry.own;
         });
+        for (const [later, first] of shortAndLongNames(literal)) firstForms.set(later, first);
         conditions = [...outer, (alias) => matchesList(values, alias)];
         destinations = literal.length === values.length ? own : [shared];
       } else if (keyword === 'match') {
@@ -119,18 +134,36 @@ export function readSshConfigList(text: string, listing: Listing, readIncluded?:
   }
   readFile(text, [], 0);
 
-  for (const [alias, { place, own }] of aliases) {
+  function settingsOf(alias: string): {
+    hostName: string;
+    user?: string;
+    tag?: string;
+    port: string;
+    proxy: string;
+  } {
     spend(shared.length / 10);
     const first = new Map<string, string>();
     const hostName = (): string =>
       first.get('hostname')?.replace(/%[h%]/g, (token) => (token === '%h' ? alias : '%')) ?? alias;
-    for (const { keyword, value, conditions } of [...own, ...shared].sort((a, b) => a.order - b.order)) {
+    const settings = [...(aliases.get(alias)?.own ?? []), ...shared].sort((a, b) => a.order - b.order);
+    for (const { keyword, value, conditions } of settings) {
       // ProxyJump and ProxyCommand compete: ssh takes whichever comes first.
       const key = keyword.startsWith('proxy') ? 'proxy' : keyword;
       if (!first.has(key) && conditions.every((holds) => holds(alias, hostName()))) first.set(key, value);
     }
-    const [user, tag, proxy = 'none'] = [first.get('user'), first.get('tag'), first.get('proxy')];
-    if (user === 'git' || codeHosts.test(alias) || codeHosts.test(hostName())) {
+    const proxy = first.get('proxy') ?? 'none';
+    return {
+      hostName: hostName(),
+      user: first.get('user'),
+      tag: first.get('tag'),
+      port: first.get('port') ?? String(SSH_PORT),
+      proxy: proxy.replace(/%[nk]/g, () => alias),
+    };
+  }
+
+  for (const [alias, { place }] of aliases) {
+    const { hostName, user, tag, port, proxy } = at(place, () => settingsOf(alias));
+    if (user === 'git' || codeHosts.test(alias) || codeHosts.test(hostName)) {
       listing.warn(place, `"${alias}" is left out: it is a Git service.`);
       continue;
     }
@@ -139,6 +172,21 @@ export function readSshConfigList(text: string, listing: Listing, readIncluded?:
         place,
         `SSH reaches "${alias}" through a jump host. Its SysAdm port must be reachable directly, or through a bridge.`,
       );
-    listing.add(place, { name: alias, address: hostName(), user, tags: tag ? [tag] : [], sshTarget: alias });
+    const firstForm = hostName === alias ? firstForms.get(alias) : undefined;
+    const other = firstForm === undefined ? undefined : settingsOf(firstForm);
+    const isSame =
+      other &&
+      other.hostName === firstForm &&
+      other.user === user &&
+      other.port === port &&
+      other.proxy === proxy;
+    const found = {
+      name: alias,
+      address: isSame ? other.hostName : hostName,
+      user,
+      tags: tag ? [tag] : [],
+      sshTarget: alias,
+    };
+    listing.add(place, found, { port, through: proxy });
   }
 }
