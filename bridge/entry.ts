@@ -29,13 +29,21 @@ addDaemonBasics(program, BRIDGE_PORT).action(async () => {
 
 program
   .command('import-key <name> <file>')
+  .alias('import_ssl_file')
   .description("let the holder of a public key connect: a client's or a server's")
   .action((owner: string, file: string) => {
     if (!/^[^\p{C}]{1,64}$/u.test(owner))
       throw new SysadmError('invalid', 'A name is 1 to 64 printable characters.');
     const wireKey = toWireKey(readPublicKeyFile(file));
-    const { fingerprint } = keyList().register({ owner, wireKey, nickname: '', email: '' });
+    const keys = keyList();
+    const { fingerprint } = keys.register({ owner, wireKey, nickname: '', email: '' });
     console.log(`Imported ${fingerprint} as ${owner}.`);
+    // The original replaces them.
+    const others = keys.all().filter((key) => key.owner === owner).length - 1;
+    if (others > 0)
+      warn(
+        `${owner} keeps ${plural(others, 'other key')}. To replace keys, run remove-key and import this one again.`,
+      );
   });
 
 program
@@ -64,4 +72,6 @@ program
     console.log(`Removed ${plural(named.length, 'key')}.`);
   });
 
-program.parseAsync().catch(fail);
+// The original also takes this command with a dash in front.
+const words = process.argv.slice(2).map((word) => (word === '-import_ssl_file' ? 'import_ssl_file' : word));
+program.parseAsync(words, { from: 'user' }).catch(fail);

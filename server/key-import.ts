@@ -2,7 +2,7 @@ import type { KeyObject } from 'node:crypto';
 import { toWireKey } from '../link/public-key.js';
 import type { Services } from './call.js';
 
-interface ImportedKey {
+export interface ImportedKey {
   owner: string;
   key: KeyObject;
   nickname?: string;

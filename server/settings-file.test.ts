@@ -49,3 +49,10 @@ test('no line is passed over in silence', () => {
     }),
   );
 });
+
+test("the stray end of a comment in the original's sample is passed over, and nothing like it", () => {
+  const sample = '# No listening (bridges\nonly)\nBRIDGE_CONNECTIONS_ONLY=false #[true/false]\n';
+  expect(parse(sample)).toEqual({ bridgeOnly: false });
+  for (const text of ['PORT=1\nonly)', '# (a\nPASSWORD_AUTH false)', '# (a\nonly) PASSWORD_AUTH=false'])
+    expect(() => parse(text)).toThrow('line 2');
+});

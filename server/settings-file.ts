@@ -52,7 +52,7 @@ const lines: { [Name in keyof Settings]: [key: string, read: (text: string) => S
   totalOutputMib: ['TOTAL_OUTPUT_MIB', positive],
 };
 
-function decode(bytes: Buffer): string {
+export function decodeSettings(bytes: Buffer): string {
   const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)];
   return new TextDecoder(encoding).decode(bytes);
 }
@@ -68,12 +68,14 @@ function readLine(line: string): [name: string, value: unknown] {
 
 /** A bad line stops the start: skipping it could leave the server more open than was meant. */
 export function parseSettingsFile(bytes: Buffer, path: string): Partial<Settings> {
-  const entries = decode(bytes)
+  const entries = decodeSettings(bytes)
     .split(/\r\n?|\n/)
-    .flatMap((text, index) => {
-      const line = text.trim();
+    .map((text) => text.trim())
+    .flatMap((line, index, all) => {
+      // In the original's sample file a comment wraps onto a line with just this.
+      const endsComment = line === 'only)' && all.slice(0, index).findLast(Boolean)?.startsWith('#');
       try {
-        return line === '' || line.startsWith('#') ? [] : [readLine(line)];
+        return line === '' || line.startsWith('#') || endsComment ? [] : [readLine(line)];
       } catch (error) {
         throw new SysadmError(
           'invalid',

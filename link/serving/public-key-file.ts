@@ -5,15 +5,15 @@ import { SysadmError } from '../../protocol/errors.js';
 const MAX_FILE_BYTES = 256 * 1024;
 const PEM_BLOCK = /-----BEGIN ((?:RSA )?PUBLIC KEY|CERTIFICATE)-----([^-]+)-----END \1-----/;
 
-function readBounded(path: string): Buffer {
+export function readBounded(path: string, maxBytes: number): Buffer {
   const descriptor = path === '-' ? 0 : openSync(path, 'r');
-  const bytes = Buffer.alloc(MAX_FILE_BYTES + 1);
+  const bytes = Buffer.alloc(maxBytes + 1);
   let length = 0;
   for (let read = 1; read > 0 && length < bytes.length; length += read) {
     read = readSync(descriptor, bytes, length, bytes.length - length, null);
   }
   if (path !== '-') closeSync(descriptor);
-  if (length > MAX_FILE_BYTES) throw new SysadmError('invalid', `${path} is too large to be a key.`);
+  if (length > maxBytes) throw new SysadmError('invalid', `${path} is too large to be a key file.`);
   return bytes.subarray(0, length);
 }
 
@@ -33,7 +33,7 @@ function fromDer(der: Buffer): KeyObject | undefined {
 
 /** A public key or certificate in PEM or DER, or a key as it travels. `-` is standard input. */
 export function readPublicKeyFile(path: string): KeyObject {
-  const bytes = readBounded(path);
+  const bytes = readBounded(path, MAX_FILE_BYTES);
   // PEM is ASCII, so dropping NULs reads UTF-16, which is how PowerShell redirects.
   const text = bytes.toString('latin1').replaceAll('\0', '');
   const body =

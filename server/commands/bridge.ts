@@ -49,17 +49,20 @@ export function addBridgeCommands(program: Command): void {
       console.log(`Added bridge ${name} at ${bridge.address}, with the key ${bridge.fingerprint}.`);
     });
 
-  command
-    .command('list')
-    .description('show the bridges')
-    .option('--json', 'print JSON')
-    .action(({ json }: { json?: boolean }) => {
-      const all = bridges().all();
-      if (json) console.log(JSON.stringify(all));
-      else if (all.length === 0) warn('No bridges yet. Add one with: sysadm-server bridge add NAME ADDRESS');
-      else
-        for (const { name, address, fingerprint } of all) console.log(`${name}\t${address}\t${fingerprint}`);
-    });
+  // The second is the original's name for it.
+  for (const list of [command.command('list'), program.command('bridge_list', { hidden: true })])
+    list
+      .description('show the bridges')
+      .option('--json', 'print JSON')
+      .action(({ json }: { json?: boolean }) => {
+        const all = bridges().all();
+        if (json) console.log(JSON.stringify(all));
+        else if (all.length === 0)
+          warn('No bridges yet. Add one with: sysadm-server bridge add NAME ADDRESS');
+        else
+          for (const { name, address, fingerprint } of all)
+            console.log(`${name}\t${address}\t${fingerprint}`);
+      });
 
   command
     .command('remove <name>')
