@@ -113,6 +113,11 @@ test('a folder is one inventory; what cannot be read is named, and nothing is ru
 test('a fault is named with its file, and a folder that contains itself is refused', async () => {
   const broken = folderWith({ hosts: '[a]\nh\n', 'group_vars/a.yml': 'x: 1\n\ty: 2\n' });
   await expect(loadMachineList(broken)).rejects.toThrow(/^Line 2 of group_vars.a.yml: .*YAML/);
+  const legacy = folderWith({
+    hosts: '[a]\nh\n',
+    'host_vars/h': Buffer.from('ansible_user: büro', 'latin1'),
+  });
+  await expect(loadMachineList(legacy)).rejects.toThrow(/^Line 2 of hosts, or its .*host_vars: .*UTF-8/);
   const looped = folderWith({ hosts: '[a]\nh\n' });
   symlinkSync('.', join(looped, 'again'));
   await expect(loadMachineList(looped)).rejects.toThrow('contains itself');
@@ -139,6 +144,8 @@ test('what ansible-inventory --list prints', () => {
     'web2 web2:12150 ops@web2 web short prod',
   ]);
   expect(list.warnings).toEqual([expect.stringContaining('ansible-vault')]);
+  const damaged = Buffer.from('{"_meta": {"password": hunter2}}');
+  expect(() => readMachineList(damaged, '-')).toThrow(/^(?!.*hunter).*not valid JSON/);
   const inventory = '{"web": {"hosts": {"a": null}}}';
   expect(brief(readMachineList(Buffer.from(inventory), 'hosts.json'))).toEqual(['a a:12150 a web']);
 });

@@ -102,11 +102,15 @@ export class Inventory {
       (a, b) =>
         this.depthOf(a) - this.depthOf(b) || this.priorityOf(a) - this.priorityOf(b) || (a < b ? -1 : 1),
     );
+    const [groupFiles, hostFile] = [
+      ranked.map((group) => files('group_vars', group)),
+      files('host_vars', name),
+    ];
     const layers = [
       ...ranked.map((group) => this.group(group).variables),
-      ...ranked.map((group) => files('group_vars', group)),
+      ...groupFiles,
       host.variables,
-      files('host_vars', name),
+      hostFile,
       new Map([
         ['inventory_hostname', name],
         ['inventory_hostname_short', name.replace(/\..*/, '')],
@@ -157,17 +161,21 @@ export class Inventory {
         host.place,
         'SSH options and key files in an inventory are not used. Put them in ~/.ssh/config.',
       );
-    const target = { host: address, user, port: sshPort ? parsePort(sshPort) : undefined };
+    const hasFiles = [...groupFiles, hostFile].some(({ size }) => size > 0);
+    const place = hasFiles ? `${host.place}, or its group_vars or host_vars` : host.place;
+    const portOf = (text?: string): number | undefined =>
+      text ? at(place, () => parsePort(text)) : undefined;
+    const target = { host: address, user, port: portOf(sshPort) };
     const found = {
       name,
       address,
-      port: port ? parsePort(port) : undefined,
+      port: portOf(port),
       tags: [...groups].filter((group) => group !== 'all' && group !== 'ungrouped'),
       user,
       sshTarget: isSsh ? formatSshTarget(target) : undefined,
     };
     // What a template hides may differ from host to host.
     const through = hasUnknowns || template.test(sshArguments) ? `${name} ${sshArguments}` : sshArguments;
-    listing.add(host.place, found, { port: target.port, through });
+    listing.add(place, found, { port: target.port, through });
   }
 }

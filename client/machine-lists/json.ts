@@ -11,7 +11,9 @@ export function parseJson(text: string): unknown {
       /^(.*?)(?: in JSON)? at position (\d+)/.exec(errorMessage(error)) ?? [];
     const isCutShort = cause.includes('end of JSON');
     const line = text.slice(0, isCutShort ? undefined : Number(position)).split('\n').length;
-    failAt(position || isCutShort ? `Line ${line}` : 'The file', `This is not valid JSON. ${cause}.`);
+    // V8 quotes the text nearby, which may be a password.
+    const reason = cause.replace(/, (\.\.\.)?".*/s, '');
+    failAt(position || isCutShort ? `Line ${line}` : 'The file', `This is not valid JSON. ${reason}.`);
   }
 }
 
