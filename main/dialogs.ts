@@ -38,6 +38,11 @@ export async function chooseFile(title: string, filters: FileFilter[]): Promise<
   return filePaths[0];
 }
 
+export async function chooseFolder(title: string): Promise<string | undefined> {
+  const { filePaths } = await dialog.showOpenDialog(parent(), { title, properties: ['openDirectory'] });
+  return filePaths[0];
+}
+
 export async function readChosenFile(path: string, maxBytes: number): Promise<Buffer> {
   const file = await open(path).catch((error: unknown) => {
     throw new SysadmError('storage', `The file cannot be read: ${errorMessage(error)}`);

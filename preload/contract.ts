@@ -128,8 +128,11 @@ export interface Calls {
   'machines.cancelJob'(id: string, jobId: string): void;
 
   /** For a preview. `lists.import` then saves the machines of these names. */
-  'lists.read'(source: 'file' | 'ssh-config'): (MachineList & { fileName: string }) | null;
-  'lists.import'(names: string[]): { added: Machine[]; known: Machine[] };
+  'lists.read'(source: 'file' | 'folder' | 'ssh-config'): (MachineList & { fileName: string }) | null;
+  'lists.import'(
+    names: string[],
+    keyPassword: string,
+  ): { added: Machine[]; known: Machine[]; notes: string[] };
   'lists.export'(): boolean;
 
   /** These two resolve once the work has begun; `AppState.enrollment` tells the rest. */

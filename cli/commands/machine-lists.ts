@@ -4,26 +4,43 @@ import { listFormats, type ListFormat } from '../../client/machine-lists/formats
 import { checkTags } from '../../client/names.js';
 import { flatten } from '../../client/routes/flat-machine.js';
 import { bridgeOf, traitsOf } from '../../protocol/route.js';
-import { withClient } from '../context.js';
+import { unlockKeys, withClient } from '../context.js';
 import { usageError } from '../failure.js';
+import { askSecret, canAsk, readPasswordFromStdin } from '../input.js';
 import { collect, SELECTOR_HELP } from '../options.js';
 import { note, print, printJson, printTable } from '../terminal.js';
 import { enrollAll, withSshOptions, type SshOptions } from './machine-enroll.js';
 
-async function importList(
-  client: Client,
-  path: string,
-  options: SshOptions & { format?: ListFormat; tag?: string[]; dryRun?: boolean; enroll?: boolean },
-): Promise<void> {
+type ImportOptions = SshOptions & {
+  format?: ListFormat;
+  tag?: string[];
+  dryRun?: boolean;
+  enroll?: boolean;
+  passwordStdin?: boolean;
+};
+
+async function passwordOfKeys(client: Client, { passwordStdin }: ImportOptions): Promise<string> {
+  if (!passwordStdin && !canAsk())
+    throw usageError('This file holds keys under a password. Pipe it in with --password-stdin.');
+  const password = await (passwordStdin
+    ? readPasswordFromStdin()
+    : askSecret("Password of the file's keys: "));
+  await unlockKeys(client);
+  return password;
+}
+
+async function importList(client: Client, path: string, options: ImportOptions): Promise<void> {
   if (!options.enroll && (options.sshConfig ?? options.system ?? options.sudoPasswordStdin))
     throw usageError('--ssh-config, --system and --sudo-password-stdin need --enroll.');
-  if (path === '-' && options.sudoPasswordStdin)
-    throw usageError('Standard input cannot hold both the list and a password.');
+  if ([path === '-', options.sudoPasswordStdin, options.passwordStdin].filter(Boolean).length > 1)
+    throw usageError('Standard input cannot hold both the list and a password, or two passwords.');
   const { loadMachineList } = await import('../../client/machine-lists/load-machine-list.js');
-  const list = await loadMachineList(path, {
+  const { matchSaved } = await import('../../client/machine-lists/match-saved.js');
+  const loaded = await loadMachineList(path, {
     format: options.format,
     source: path === '-' ? process.stdin : undefined,
   });
+  const list = matchSaved(loaded, client.machines.list());
   const entries = list.entries.map((entry) => ({
     ...entry,
     tags: checkTags([...entry.tags, ...(options.tag ?? [])]),
@@ -41,7 +58,10 @@ async function importList(
     ]);
     return printTable(['NAME', 'ADDRESS', 'SSH', 'TAGS'], rows);
   }
-  const { added, known } = client.machines.addEntries(entries);
+  const { saveList } = await import('../../client/machine-lists/save-list.js');
+  const password = list.keyFiles && (await passwordOfKeys(client, options));
+  const { added, known, notes } = await saveList(client, entries, list.keyFiles, password);
+  notes.forEach((line) => note(line));
   const listed = new Map(entries.map(({ name, address }) => [name.toLowerCase(), address]));
   for (const { name, address } of known.map(flatten)) {
     const other = listed.get(name.toLowerCase());
@@ -65,6 +85,7 @@ async function importList(
       waiting.map(({ name }) => ({ name })),
       options,
     );
+  if (list.keyFiles) return note('To confirm a fingerprint, run: sysadm machine trust NAME');
   const selector = waiting.length > 5 ? 'SELECTOR' : waiting.map(({ name }) => name).join(',');
   note(
     `To install the server over SSH, repeat this with --enroll, or run: sysadm machine enroll ${selector}`,
@@ -82,9 +103,9 @@ export function addMachineListCommands(machine: Command): void {
   const importing = machine
     .command('import')
     .description(
-      'add machines from a list of hosts, CSV, an export, an SSH configuration or an Ansible inventory',
+      'add machines from a list of hosts, CSV, an export, an SSH configuration, an Ansible inventory or the original client',
     )
-    .argument('<file>', 'the list, or - for standard input')
+    .argument('<file>', 'the list, a folder of inventories, or - for standard input')
     .addOption(
       new Option('--format <format>', 'how to read it, if the guess is wrong').choices(
         Object.keys(listFormats),
@@ -92,6 +113,7 @@ export function addMachineListCommands(machine: Command): void {
     )
     .option('--tag <tag>', 'a tag for all of them; may be repeated', collect)
     .option('--dry-run', 'show the machines and save nothing')
+    .option('--password-stdin', "read the password of the original's export file from standard input")
     .option('--enroll', 'then enrol those that are not enrolled yet');
   withSshOptions(importing).action(withClient(importList));
   machine

@@ -8,6 +8,8 @@ export const listFormats = {
   'ansible-ini': 'Ansible inventory (INI)',
   'ansible-yaml': 'Ansible inventory (YAML)',
   'ansible-json': 'Output of ansible-inventory --list',
+  'original-hosts': "The original client's host list",
+  'original-export': "The original client's export",
 } as const;
 
 export type ListFormat = keyof typeof listFormats;

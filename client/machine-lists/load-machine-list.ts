@@ -5,8 +5,8 @@ import { dirname, join, parse, resolve, sep } from 'node:path';
 import { AnsibleFolder } from './ansible-folder.js';
 import { decodeList, MAX_LIST_BYTES } from './decode.js';
 import { cannotRead, Disk } from './disk.js';
-import type { ListFormat, MachineList } from './formats.js';
-import { readInventoryFolder, readMachineList } from './read-machine-list.js';
+import type { ListFormat } from './formats.js';
+import { readInventoryFolder, readMachineList, type ListWithKeys } from './read-machine-list.js';
 import { matchesWildcard, type ReadIncluded } from './ssh-config-list.js';
 
 function sshFolder(): string {
@@ -63,7 +63,7 @@ async function readAll(source: AsyncIterable<Buffer>, name: string): Promise<Buf
 export async function loadMachineList(
   path: string,
   options: { format?: ListFormat; source?: AsyncIterable<Buffer> } = {},
-): Promise<MachineList> {
+): Promise<ListWithKeys> {
   const disk = new Disk();
   const facts = options.source ? undefined : disk.factsOf(path);
   if (facts?.isDirectory()) return readInventoryFolder(new AnsibleFolder(path, disk));

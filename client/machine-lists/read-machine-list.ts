@@ -8,6 +8,13 @@ import { decodeList } from './decode.js';
 import { listFormats, type ListFormat, type MachineList } from './formats.js';
 import { Inventory } from './inventory.js';
 import { fail, Listing } from './listing.js';
+import {
+  isOriginalExport,
+  isOriginalHostList,
+  readOriginalExport,
+  readOriginalHostList,
+  type KeyFiles,
+} from './original-list.js';
 import { EXPORT_FORMAT, readOwnExport } from './own-export.js';
 import { readPlainList } from './plain-list.js';
 import { readSshConfigList, type ReadIncluded } from './ssh-config-list.js';
@@ -18,7 +25,10 @@ interface Surroundings {
   folder?: AnsibleFolder;
 }
 
-type Reader = (text: string, listing: Listing, around: Surroundings) => void;
+type Reader = (text: string, listing: Listing, around: Surroundings) => KeyFiles | void;
+
+/** The keys must not be sent to the window. */
+export type ListWithKeys = MachineList & { keyFiles?: KeyFiles };
 
 function inventoryReader(read: (text: string, inventory: Inventory) => void): Reader {
   return (text, listing, { folder }) => {
@@ -37,6 +47,8 @@ const readers: Record<ListFormat, Reader> = {
   'ansible-yaml': inventoryReader(readAnsibleYaml),
   // Ansible has applied group_vars and host_vars already.
   'ansible-json': (text, listing) => inventoryReader(readAnsibleJson)(text, listing, {}),
+  'original-hosts': readOriginalHostList,
+  'original-export': readOriginalExport,
 };
 
 /** Mostly by content, since inventories and SSH configurations seldom have an extension. */
@@ -51,6 +63,10 @@ function detectFormat(text: string, fileName: string, { folder }: Surroundings):
 
   if (text.startsWith('#!/'))
     fail('This is a script, and importing runs nothing. Import what it prints when run with --list.');
+  if (lines.includes('[RegisteredCerts]'))
+    fail('These are the keys of an original server. Import them there with "sysadm-server import-keys".');
+  if (isOriginalExport(text)) return 'original-export';
+  if (isOriginalHostList(lines)) return 'original-hosts';
   if (first.startsWith('{')) {
     if (/"_meta"\s*:/.test(text)) return 'ansible-json';
     if (text.includes(EXPORT_FORMAT) || /"machines"\s*:\s*\[/.test(text)) return 'sysadm';
@@ -91,15 +107,15 @@ export function readMachineList(
   file: Uint8Array,
   fileName: string,
   options: Surroundings & { format?: ListFormat } = {},
-): MachineList {
+): ListWithKeys {
   const text = decodeList(file);
   const format = options.format ?? detectFormat(text, fileName, options);
   const listing = new Listing();
-  readers[format](text, listing, options);
+  const keyFiles = readers[format](text, listing, options);
   if (format === 'hosts' && options.folder?.hasVariables)
     listing.warn(
       'The file',
       'The group_vars and host_vars beside it are read only with --format ansible-ini.',
     );
-  return finished(listing, format);
+  return { ...finished(listing, format), ...(keyFiles && { keyFiles }) };
 }

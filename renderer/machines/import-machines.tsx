@@ -3,28 +3,31 @@ import type { MachineList } from '../../client/machine-lists/formats.js';
 import { SysadmError } from '../../protocol/errors.js';
 import { plural } from '../../protocol/format.js';
 import { openEnrollSaved } from '../enroll/enroll-forms.js';
+import { withKeys } from '../keys/vault.js';
 import { useApp } from '../state/app-state.js';
 import { call } from '../state/call.js';
 import { Button } from '../ui/button.js';
 import { DialogForm, openDialog } from '../ui/dialog.js';
-import { Switch } from '../ui/fields.js';
+import { Switch, TextField } from '../ui/fields.js';
 import { Cell, Table } from '../ui/table.js';
 import { toast } from '../ui/toast.js';
 import { awaitsEnrollment } from './machine-actions.js';
 
-function Preview({ list: { entries, formatName, warnings } }: { list: MachineList }): ReactNode {
+function Preview({ list: { entries, format, formatName, warnings } }: { list: MachineList }): ReactNode {
   const known = new Set(useApp(({ machines }) => machines).map(({ name }) => name.toLowerCase()));
   const [leftOut, setLeftOut] = useState<string[]>([]);
   const [enrols, setEnrols] = useState(false);
+  const [password, setPassword] = useState('');
   const leftOutSet = new Set(leftOut);
   const names = entries.map(({ name }) => name).filter((name) => !leftOutSet.has(name));
 
   async function save(): Promise<void> {
     if (names.length === 0) throw new SysadmError('invalid', 'Tick at least one machine.');
-    const { added, known: updated } = await call('lists.import', names);
+    const { added, known: updated, notes } = await withKeys(() => call('lists.import', names, password));
     toast(
       `${plural(added.length, 'machine')} added${updated.length > 0 ? `, ${updated.length} already known` : ''}.`,
     );
+    if (notes.length > 0) toast(notes.join(' '));
     const unenrolled = [...added, ...updated].filter(awaitsEnrollment);
     if (enrols && unenrolled.length > 0) openEnrollSaved(unenrolled);
   }
@@ -81,12 +84,15 @@ function Preview({ list: { entries, formatName, warnings } }: { list: MachineLis
           ))}
         </ul>
       )}
+      {format === 'original-export' && (
+        <TextField label="Password of its keys" type="password" value={password} onChange={setPassword} />
+      )}
       <Switch label="Then install the server on them over SSH" checked={enrols} onChange={setEnrols} />
     </DialogForm>
   );
 }
 
-export async function openImport(source: 'file' | 'ssh-config'): Promise<void> {
+export async function openImport(source: 'file' | 'folder' | 'ssh-config'): Promise<void> {
   const list = await call('lists.read', source);
   if (list) await openDialog(`Import ${list.fileName}`, <Preview list={list} />, { isWide: true });
 }

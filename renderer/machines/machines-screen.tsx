@@ -144,6 +144,7 @@ export function MachinesScreen(): ReactNode {
           trigger={<Button>Import or export</Button>}
           items={[
             { label: 'Import from a file…', onSelect: () => attempt(openImport('file')) },
+            { label: 'Import a folder of inventories…', onSelect: () => attempt(openImport('folder')) },
             { label: 'Import from ~/.ssh/config…', onSelect: () => attempt(openImport('ssh-config')) },
             machines.some(addressOf) && { label: 'Export…', onSelect: exportAll },
           ]}

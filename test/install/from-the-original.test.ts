@@ -4,8 +4,10 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { connect } from '../conformance/wire.js';
 import { startDaemon } from '../support/daemon.js';
-import { testKey } from '../support/profile.js';
+import { originalExport } from '../support/original-export.js';
+import { createProfile, testKey } from '../support/profile.js';
 import { scratchFolder } from '../support/scratch.js';
+import { succeed } from './support/program.js';
 
 const me = userInfo().username;
 
@@ -45,7 +47,9 @@ test("the keys of the server's sysadm.ini log in; each that cannot is named", as
   );
   expect((await (await connect(daemon)).keyLogin(testKey(1))).name).toBe('error');
   const logs = readdirSync(daemon.dataDir, { recursive: true }).filter((name) => /hostinfo/.test(name));
-  expect(readFileSync(join(daemon.dataDir, logs[0]), 'utf8')).toContain('Key imported');
+  expect(logs.map((name) => readFileSync(join(daemon.dataDir, name), 'utf8')).join()).toContain(
+    'Key imported',
+  );
 
   const again = await daemon.command('import-keys', fileWith('good.ini', `${lines[0]}\n${lines[3]}`));
   expect(again).toMatchObject({ code: 0, stderr: '' });
@@ -68,4 +72,49 @@ test("the original's names for commands work", async () => {
     stderr: expect.stringContaining('1 other key'),
   });
   expect((await bridge.command('list-keys')).stdout).toMatch(/^(desk\tSHA256:\S+\n){2}$/);
+});
+
+test('machines of an export file log in with its key, once their fingerprint is confirmed', async () => {
+  const [daemon, profile] = [await startDaemon(), createProfile()];
+  await daemon.command('import-key', me, fileWith('key', testKey(1).publicKey));
+  await profile.openWithKey();
+  const file = originalExport(daemon.address, 'sécret');
+  const importing = (input) => profile.sysadm(['machine', 'import', file, '--password-stdin'], { input });
+  const keys = () =>
+    profile
+      .open()
+      .identities.list()
+      .map(({ name, publicKeyPem }) => [name, publicKeyPem]);
+
+  expect(await succeed(profile.sysadm(['machine', 'import', file, '--dry-run']))).toMatch(/web1 .* web\n/);
+  expect((await profile.sysadm(['machine', 'import', file])).stderr).toContain('--password-stdin');
+  expect((await importing('wrong')).stderr).toContain('password is wrong');
+  expect([profile.open().machines.list().length, keys().length]).toEqual([1, 1]);
+
+  expect(await importing('sécret\n')).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining('machine trust'),
+  });
+  await succeed(importing('sécret'));
+  expect(keys()).toEqual(
+    ['first', 'sysadm-client', 'sysadm-client-bridges'].map((name, index) => [
+      name,
+      testKey(index).publicKey,
+    ]),
+  );
+  const run = () => profile.sysadm(['run', '--on', 'tag:web', '--', 'echo', 'hi']);
+  expect((await run()).code).not.toBe(0);
+  await succeed(profile.sysadm(['machine', 'trust', 'web1', '--fingerprint', daemon.fingerprint]));
+  expect(await succeed(run())).toContain('hi');
+});
+
+test('a damaged key for bridges does not hold up the rest', async () => {
+  const file = originalExport('a.invalid', 'pw', { damageBridgeKey: true });
+  expect(
+    await createProfile().sysadm(['machine', 'import', file, '--password-stdin'], { input: 'pw' }),
+  ).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('Imported 1 machine'),
+    stderr: expect.stringContaining('key for bridges is not imported'),
+  });
 });

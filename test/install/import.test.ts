@@ -53,6 +53,19 @@ test('a known machine keeps its address and gains the tags', async () => {
   expect(saved(profile)).toEqual(['web01 10.0.0.1:12150 10.0.0.1 front', 'web02 web02:12150 web02 front']);
 });
 
+test('a machine that is saved under another name is not added again', async () => {
+  const profile = createProfile();
+  const importing = (input) => profile.sysadm(['machine', 'import', '-'], { input });
+  await succeed(importing('10.0.0.1 web1\n'));
+  expect((await importing('[front]\nwww ansible_host=10.0.0.1\n')).stderr).toContain(
+    '"www" is saved already, as "web1"',
+  );
+  expect((await importing('Host far\nHostName 10.0.0.1\nProxyJump j')).stderr).toContain(
+    'same address as "web1"',
+  );
+  expect(saved(profile)).toEqual(['far 10.0.0.1:12150 far', 'web1 10.0.0.1:12150 10.0.0.1 front']);
+});
+
 test('a bad line is named, and none of the file is saved', async () => {
   const profile = createProfile();
   const result = await profile.sysadm([
@@ -78,6 +91,6 @@ test.skipIf(!canMakeNamespaces)('a link-local address is imported and reached (n
   const input = `name,address,fingerprint\n${rows.map((row) => `${row},${daemon.fingerprint}\n`).join('')}`;
   await succeed(profile.sysadm(['machine', 'import', '-'], { input }));
   expect(await succeed(profile.sysadm(['run', '--on', 'near', '--', 'echo', 'hi'], { prefix }))).toBe('hi\n');
-  const { stdout } = await profile.sysadm(['machine', 'list', 'lost', '--check'], { prefix });
-  expect(stdout).toContain('network interface');
+  const { stderr } = await profile.sysadm(['machine', 'trust', 'lost'], { prefix });
+  expect(stderr).toContain('network interface');
 });
