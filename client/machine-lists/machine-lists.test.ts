@@ -74,8 +74,15 @@ Host * !db
   HostName ignored
 `,
   sysadm: writeMachineList([
-    { name: 'local', address: null, tags: [] },
-    { name: 'a', address: 'a.lan:1', tags: ['x'], user: 'u', fingerprint: FINGERPRINT, sshTarget: null },
+    { name: 'local', route: { kind: 'local' }, tags: [] },
+    {
+      name: 'a',
+      route: { kind: 'direct', address: 'a.lan:1' },
+      tags: ['x'],
+      user: 'u',
+      fingerprint: FINGERPRINT,
+      sshTarget: null,
+    },
   ]),
 };
 

@@ -19,7 +19,7 @@ const saved = (profile) =>
     .open()
     .machines.list()
     .slice(1)
-    .map(({ name, address, sshTarget, tags }) => [name, address, sshTarget, ...tags].join(' '));
+    .map(({ name, route, sshTarget, tags }) => [name, route.address, sshTarget, ...tags].join(' '));
 
 test('a sheet as a spreadsheet saves it is previewed, imported, exported and imported elsewhere', async () => {
   const [first, second] = [createProfile(), createProfile()];
