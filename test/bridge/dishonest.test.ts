@@ -127,13 +127,39 @@ test.each(
   },
 );
 
-test('it cannot replay a whole conversation', async () => {
-  const { bridge, run, ledger } = await setUp();
-  await run(ledger.mark);
-  const recorded = bridge.seen.splice(0).filter(({ from }) => from === 'client');
-  for (const { body } of recorded) bridge.inject('server', body);
+test.each([
+  ['the frame that started a job', (_earlier, request) => request],
+  ['a whole conversation', (earlier, request) => [...earlier, ...request]],
+])('it cannot replay %s: the server refuses it and ends the link', async (_what, choose) => {
+  const { bridge, client, reasons, run, ledger } = await setUp();
+  const takeFromClient = () => bridge.seen.splice(0).filter(({ from }) => from === 'client');
+  const call = (name, args) => client.machines.call('nas', 'rpc', name, args);
+  const plainJobs = async () =>
+    (await call('jobs', { action: 'list' })).jobs.filter(({ id }) => id === 'plain');
   await run('true');
-  expect(ledger.count()).toBe(1);
+  const earlier = takeFromClient();
+  // The id of a plain job is free again once it has ended, so only the link can stop it from running twice.
+  await call('dispatcher', { action: 'run', plain: `sh -c "${ledger.mark}"` });
+  const request = takeFromClient();
+  await expect.poll(plainJobs).toMatchObject([{ state: 'succeeded' }]);
+  expect(reasons).toEqual([]);
+
+  // Answers to a replayed handshake are kept from the client, or it would end the link by itself.
+  let isReplayOver = false;
+  bridge.meddle = (body, from) => {
+    const passes = isReplayOver || from === 'client' || isSealed(body);
+    isReplayOver ||= body.includes('"after-replay"');
+    return passes ? [body] : [];
+  };
+  for (const { body } of choose(earlier, request)) bridge.inject('server', body);
+  bridge.inject(
+    'server',
+    JSON.stringify({ namespace: 'rpc', name: 'identify', id: 'after-replay', args: {} }),
+  );
+
+  await expect.poll(() => reasons.join()).toMatch('changed, lost, repeated or not sealed');
+  await run('true');
+  expect([(await plainJobs()).length, ledger.count()]).toEqual([1, 1]);
 });
 
 test.each([

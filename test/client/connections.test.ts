@@ -195,10 +195,12 @@ test('a refused key stops the client, and many processes in a row stop short of 
 });
 
 test('heartbeats keep a short-lived token alive through a quiet job', async () => {
-  const { client } = await setUp({}, ['--token-seconds', '1']);
-  expect(
-    (await finish(client, client.runs.start(shell('sleep 2.5; echo late', ['box'])))).result.output,
-  ).toBe('late\n');
+  const { client, proxy } = await setUp({}, ['--token-seconds', '3']);
+  await client.machines.connect('box');
+  const connections = proxy.connections;
+  const { result } = await finish(client, client.runs.start(shell('sleep 4; echo late', ['box'])));
+  // After a lapse the output would come too, but over a new connection.
+  expect([result.output, proxy.connections]).toEqual(['late\n', connections]);
 });
 
 test("this computer's server is started again if it dies or its folder is lost", async () => {

@@ -6,6 +6,46 @@ import { connect, curl, logInByKey, startLoggedIn } from './wire.js';
 const peakMib = ({ pid }) =>
   Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
 
+/** What the kernel holds at one end of an open loopback connection. */
+function queuesOf(localPort, remotePort) {
+  const [local, remote] = [localPort, remotePort].map((port) => port.toString(16).padStart(4, '0'));
+  const row = new RegExp(`:${local} \\w+:${remote} 01 (\\w+):(\\w+)`, 'i').exec(
+    readFileSync('/proc/net/tcp', 'utf8'),
+  );
+  if (!row) throw new Error('The server has closed the connection.');
+  return { unsent: parseInt(row[1], 16), unread: parseInt(row[2], 16) };
+}
+
+/**
+ * Waits until the server has done all that it will with what these connections sent: it sleeps, and of each it has
+ * either read everything or leaves the rest unread, also after answering someone else.
+ */
+async function untilDigested({ daemon, wire }, senders) {
+  function look() {
+    const backlogs = senders.map(({ socket }) => {
+      const { localPort } = socket._socket;
+      const onTheWay = socket.bufferedAmount + queuesOf(localPort, daemon.port).unsent;
+      return { onTheWay, unread: queuesOf(daemon.port, localPort).unread };
+    });
+    const isAsleep = /\) S /.test(readFileSync(`/proc/${daemon.pid}/stat`, 'utf8'));
+    const isAtRest = isAsleep && backlogs.every(({ onTheWay, unread }) => unread > 0 || onTheWay === 0);
+    return isAtRest && JSON.stringify(backlogs);
+  }
+  let before;
+  await expect
+    .poll(async () => {
+      const now = look();
+      if (now && now === before) return true;
+      before = now;
+      await wire.ok('rpc/query');
+      return false;
+    })
+    .toBe(true);
+}
+
+/** Or a slow machine would see the strangers sent away before they are done. */
+const PATIENT = { settings: { LOGIN_SECONDS: 600 } };
+
 test('a message must be small before login, and at most 4 MiB after', async () => {
   const { daemon, wire } = await startLoggedIn();
   const [stranger, dribbler] = [await connect(daemon), await connect(daemon)];
@@ -69,15 +109,25 @@ test('a subscriber that stops reading holds up nobody, costs little, and catches
   await expect.poll(() => stalled.events('dispatcher').length).toBe(800);
 });
 
-test('a stranger that asks without reading, or floods with pings, is made to wait', async () => {
-  const { daemon, wire } = await startLoggedIn();
-  const [asker, pinger] = [await connect(daemon), await connect(daemon)];
+test('a stranger that asks without reading is made to wait', async () => {
+  const { daemon, wire } = await startLoggedIn(PATIENT);
+  const asker = await connect(daemon);
   asker.socket.pause();
-  pinger.socket.pause();
   for (let turn = 0; turn < 4000; turn++) asker.send('rpc/identify', {}, 'x'.repeat(50_000));
-  for (let turn = 0; turn < 2000; turn++) pinger.socket.ping('x'.repeat(125));
-  await wire.run('sleep 1');
+  await untilDigested({ daemon, wire }, [asker]);
   expect(asker.socket.bufferedAmount).toBeGreaterThan(100_000_000);
+  expect(peakMib(daemon)).toBeLessThan(150);
+});
+
+test('a flood of pings gets a stranger sent away, and costs little after a login', async () => {
+  const { daemon, wire } = await startLoggedIn(PATIENT);
+  const [stranger, pinger] = [await connect(daemon), await logInByKey(daemon)];
+  const ping = Buffer.alloc(125);
+  for (let turn = 0; turn < 2000; turn++) stranger.socket.ping(ping);
+  expect(await stranger.closed).toMatchObject({ code: 1009 });
+  pinger.socket.pause();
+  for (let turn = 0; turn < 300_000; turn++) pinger.socket.ping(ping);
+  await untilDigested({ daemon, wire }, [pinger]);
   expect(peakMib(daemon)).toBeLessThan(150);
 });
 
@@ -91,17 +141,17 @@ test('a gigabyte of output leaves memory flat', async () => {
 });
 
 test('a message of very many values, or very many empty messages, costs little', async () => {
-  const { daemon, wire } = await startLoggedIn();
+  const { daemon, wire } = await startLoggedIn(PATIENT);
   wire.send('rpc/logs', { action: 'read_logs', logs: Array(2_000_000).fill(0) });
   await expect.poll(() => wire.messages.at(-1).args.code).toBe(413);
   const junk = Array(99_000).fill(0);
   for (const steps of [junk, [{ argv: junk }]])
     expect(await wire.status('rpc/jobs', { action: 'submit', id: 'a', steps })).toBe(400);
-  for (let count = 0; count < 6; count++) {
-    const { socket } = await connect(daemon);
+  const strangers = await Promise.all(Array.from({ length: 6 }, () => connect(daemon)));
+  for (const { socket } of strangers) {
     socket.pause();
     for (let turn = 0; turn < 40_000; turn++) socket.send('');
   }
-  await wire.run('sleep 1');
+  await untilDigested({ daemon, wire }, strangers);
   expect(peakMib(daemon)).toBeLessThan(180);
 });
