@@ -65,9 +65,10 @@ export async function startDaemon({
       running.child.kill(signal);
       return running.exited;
     },
-    /** Starts it again on the same port. */
-    async restart() {
+    /** Starts it again on the same port, as another program if one is given. */
+    async restart(nextProgram = program) {
       await daemon.kill();
+      program = nextProgram;
       // Another test's outgoing connection may have been given the port for a moment.
       for (let tries = 0; ; tries++) {
         try {

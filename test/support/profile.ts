@@ -21,8 +21,12 @@ export function testKey(index = 0) {
 }
 
 /** Starts one of the built commands. `ended` gives its exit code and output. */
-export function startCommand(name, args, { input = '', prefix = [], ...options } = {}) {
-  const [file, ...words] = [...prefix, process.execPath, join(projectRoot, 'dist', `${name}.cjs`), ...args];
+export function startCommand(
+  name,
+  args,
+  { input = '', prefix = [], dist = join(projectRoot, 'dist'), ...options } = {},
+) {
+  const [file, ...words] = [...prefix, process.execPath, join(dist, `${name}.cjs`), ...args];
   const child = spawn(file, words, options);
   const [out, err] = [[], []];
   child.stdout.on('data', (bytes) => out.push(bytes));
