@@ -6,12 +6,12 @@ import { startCommand, testKey } from '../support/profile.js';
 import { scratchFolder } from '../support/scratch.js';
 import { scripts } from './command-lines.js';
 import { comparable } from './support/comparable.js';
-import { startSite } from './support/site.js';
+import { createKeychainProfile, startSite } from './support/site.js';
 import { describeEachRelease, today } from './support/versions.js';
 
 /** Runs the lines in order, with nothing but this version's programs, and gives what each printed. */
 async function perform(version, lines) {
-  const { web, nas, bridge, profile } = await startSite(version);
+  const [{ web, nas, bridge }, profile] = [await startSite(version), await createKeychainProfile()];
   const cwd = scratchFolder();
   const files = {
     'first.pem': testKey().privateKey,
@@ -45,7 +45,7 @@ async function perform(version, lines) {
       );
     const { code, stdout, stderr } = await startCommand(program, args, {
       dist: version.dist,
-      env: profile.env,
+      env: { ...profile.env, PASSED_ON: 'from here' },
       cwd,
       input,
     }).ended;

@@ -16,7 +16,7 @@ export const scripts = {
     [0, `sysadm run -- printf '%s|' '$HOME' 'a  b' '*' '' €`],
     [
       3,
-      `sysadm run --shell --env WORD=given --env SYSADM_PASSPHRASE -- 'echo $WORD $SYSADM_PASSPHRASE; pwd >&2; cat; exit 3'`,
+      `sysadm run --shell --env WORD=given --env PASSED_ON -- 'echo $WORD $PASSED_ON; pwd >&2; cat; exit 3'`,
       'not for the job',
     ],
     [

@@ -6,14 +6,14 @@ import { canMakeNamespaces, createAccounts, passwordOf } from '../support/accoun
 import { startDaemon } from '../support/daemon.js';
 import { createProfile, testKey } from '../support/profile.js';
 import { createGate, createLedger } from '../support/scratch.js';
-import { addBridge, startServer } from './support/site.js';
+import { addBridge, createKeychainProfile, startServer } from './support/site.js';
 import { byMachine, cliOf, describeEachRelease, today } from './support/versions.js';
 
 /** More than one window of credit. */
 const LONG_OUTPUT = Array.from({ length: 800_000 }, (_, index) => `${index + 1}\n`).join('');
 
 async function cliWithKey(version) {
-  const sysadm = cliOf(version, createProfile());
+  const sysadm = cliOf(version, await createKeychainProfile());
   await sysadm.ok('key import --name first', fileOf(testKey().privateKey));
   return sysadm;
 }

@@ -10,7 +10,7 @@ const EVERYWHERE = '--on web,nas,local';
 const onEach = (result) => ({ web: result, nas: result, local: result });
 const SEVERAL_CHUNKS = Array.from({ length: 60_000 }, (_, index) => `${index + 1}\n`).join('');
 
-/** Puts some of everything into the site's profile. Each run has the word "kept" in it. */
+/** Puts some of everything into the profile. Each run has the word "kept" in it. */
 async function furnish(sysadm, { web, bridge, nas }) {
   await sysadm.ok('key import --name first', fileOf(testKey().privateKey));
   await sysadm.ok('key import --name spare', fileOf(testKey(1).privateKey));
@@ -88,7 +88,7 @@ async function expectUsable(sysadm) {
 describeEachRelease((release) => {
   test("its profile, its servers' folders and its bridge's folder open whole, and it can still use the profile", async () => {
     const site = await startSite(release);
-    const { profile, web, nas, bridge } = site;
+    const [{ web, nas, bridge }, profile] = [site, createProfile()];
     const [old, current] = [cliOf(release, profile), cliOf(today, profile)];
     await furnish(old, site);
     const [inProfile, inDaemons] = [await readProfile(old), await readDaemons(old, site)];
@@ -142,8 +142,8 @@ describeEachRelease((release) => {
   });
 
   test("it can use a profile that today's CLI made", async () => {
-    const site = await startSite(today);
-    const [old, current] = [cliOf(release, site.profile), cliOf(today, site.profile)];
+    const [site, profile] = [await startSite(today), createProfile()];
+    const [old, current] = [cliOf(release, profile), cliOf(today, profile)];
     await furnish(current, site);
     expect(await readProfile(current)).toMatchObject(await readProfile(old));
     await expectUsable(old);

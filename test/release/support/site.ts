@@ -1,7 +1,21 @@
 import { userInfo } from 'node:os';
+import { onTestFinished } from 'vitest';
 import { fileOf, startBehind, startRelay, succeed } from '../../bridge/relay.js';
+import { startDesktopSession } from '../../desktop/support/session.js';
 import { startDaemon } from '../../support/daemon.js';
 import { createProfile, testKey } from '../../support/profile.js';
+
+/** Its keys are under a keychain of the test's own. A passphrase would more than double the cost of each login. */
+export async function createKeychainProfile() {
+  const session = await startDesktopSession({ tray: false });
+  onTestFinished(session.stop);
+  const profile = createProfile();
+  Object.assign(profile.env, {
+    SYSADM_PASSPHRASE: '',
+    DBUS_SESSION_BUS_ADDRESS: session.env.DBUS_SESSION_BUS_ADDRESS,
+  });
+  return profile;
+}
 
 /** A server that lets `testKey()` in. It checks no passwords, so no account of this machine is ever tried. */
 export async function startServer(version) {
@@ -17,11 +31,11 @@ export async function startServer(version) {
   return server;
 }
 
-/** An empty profile, a server `web` with a port, and a server `nas` behind a bridge, all of one version. */
+/** A server `web` with a port and a server `nas` behind a bridge, all of one version. */
 export async function startSite(version) {
   const [web, bridge] = await Promise.all([startServer(version), startRelay({ program: version.bridge })]);
   const nas = await startBehind(bridge, { program: version.server });
-  return { web, bridge, nas, profile: createProfile() };
+  return { web, bridge, nas };
 }
 
 /** Adds the bridge as `relay`, and gives the servers on it these names in place of their host name. */
