@@ -43,6 +43,8 @@ async function untilDigested({ daemon, wire }, senders) {
     .toBe(true);
 }
 
+/** As a frame, since sending so many one by one takes seconds. */
+const EMPTY_MESSAGE = Buffer.of(0x81, 0x80, 0, 0, 0, 0);
 /** Or a slow machine would see the strangers sent away before they are done. */
 const PATIENT = { settings: { LOGIN_SECONDS: 600 } };
 
@@ -150,7 +152,7 @@ test('a message of very many values, or very many empty messages, costs little',
   const strangers = await Promise.all(Array.from({ length: 6 }, () => connect(daemon)));
   for (const { socket } of strangers) {
     socket.pause();
-    for (let turn = 0; turn < 40_000; turn++) socket.send('');
+    socket._socket.write(Buffer.alloc(150_000 * EMPTY_MESSAGE.length, EMPTY_MESSAGE));
   }
   await untilDigested({ daemon, wire }, strangers);
   expect(peakMib(daemon)).toBeLessThan(180);
