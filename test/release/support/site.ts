@@ -1,5 +1,5 @@
 import { userInfo } from 'node:os';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { fileOf, startBehind, startRelay, succeed } from '../../bridge/relay.js';
 import { startDesktopSession } from '../../desktop/support/session.js';
 import { startDaemon } from '../../support/daemon.js';
@@ -44,6 +44,7 @@ export async function addBridge(sysadm, bridge, servers) {
   const found = await sysadm.json('machine list bridge:relay --json');
   for (const [name, server] of Object.entries(servers)) {
     const machine = found.find(({ fingerprint }) => fingerprint === server.fingerprint);
+    expect(machine, `${name} on the bridge`).toBeDefined();
     await sysadm.ok(`machine edit ${machine.name} --name ${name}`);
   }
 }
