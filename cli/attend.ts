@@ -1,8 +1,9 @@
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
 import type { Client, StartOptions } from '../client/api.js';
 import type { Run } from '../client/types.js';
-import { describeOutcome } from '../protocol/outcome.js';
-import { exitCodes } from './failure.js';
+import { describeOutcome, hasGoneWell } from '../protocol/outcome.js';
+import { exitCodes, usageError } from './failure.js';
+import { hasPipedInput } from './piped-input.js';
 import { exitCodeOf, explain } from './show/summary.js';
 import { watchRun } from './show/watch-run.js';
 import { complain, note, print, printJson } from './terminal.js';
@@ -10,12 +11,17 @@ import { complain, note, print, printJson } from './terminal.js';
 export interface AttendOptions {
   detach?: boolean;
   json?: boolean;
+  /** False with `-n`. */
+  input?: boolean;
+  stdin?: boolean;
 }
 
 export function withAttendOptions(command: Command): Command {
   return command
     .option('--detach', "print the run's id and leave once the machines have the job")
-    .option('--json', 'print one line of JSON for each machine');
+    .option('--json', 'print one line of JSON for each machine')
+    .option('-n, --no-input', 'say nothing of standard input, which the job does not get')
+    .addOption(new Option('--stdin').hideHelp());
 }
 
 /** Tells the machines to end the jobs, and waits a moment for them to do it. */
@@ -37,7 +43,7 @@ async function detach(client: Client, runId: string, asJson: boolean): Promise<v
   const undelivered = results.filter(({ state, startedAt }) => startedAt === null && state !== 'pending');
   for (const result of undelivered)
     complain(`${result.machineName}: ${describeOutcome(result)}. ${explain(client, result)}`);
-  if (undelivered.length > 0) {
+  if (!undelivered.every(hasGoneWell)) {
     process.exitCode = undelivered.some(({ state }) => state === 'unreachable')
       ? exitCodes.unknown
       : exitCodes.failed;
@@ -50,6 +56,14 @@ export async function attend(
   options: AttendOptions,
   start: (options: StartOptions) => Run,
 ): Promise<void> {
+  if (options.stdin)
+    throw usageError(
+      'This version cannot pass input to a job, so nothing was run. Put the text in the command, or use ssh.',
+    );
+  if (options.input && hasPipedInput())
+    complain(
+      'The input is not passed to the job, and --stdin is not supported yet. Add -n if none is meant for it.',
+    );
   const run = start({ attended: !options.detach });
   let isCancelling = false;
   process.on('SIGINT', () => {
@@ -69,6 +83,6 @@ export async function attend(
     isCancelling = true;
   });
   const ended = await watchRun(client, run, { json: options.json, follow: true });
-  if (ended.state === 'running') note(`Once that is mended: sysadm job follow ${run.id}`);
+  if (ended.state === 'running') note(`To see how it ends: sysadm job follow ${run.id}`);
   process.exitCode = exitCodeOf(ended);
 }

@@ -6,7 +6,8 @@ import { usageError } from './failure.js';
 import { askSecret, canAsk, confirm, readPasswordFromStdin } from './input.js';
 import { note } from './terminal.js';
 
-export const SELECTOR_HELP = 'a comma list of names, globs, tag:TAG, bridge:NAME or all';
+export const SELECTOR_HELP =
+  'a comma list of names, globs, tag:TAG, bridge:NAME or all; ! before one leaves it out';
 
 export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];

@@ -3,7 +3,7 @@ import type { Client, Visit } from '../client/api.js';
 import { formatAddress, parseAddress } from '../protocol/address.js';
 import { ApiError, errorMessage } from '../protocol/errors.js';
 import { errorTo, responseTo, toMessage, type Message } from '../protocol/messages.js';
-import { addressOf, LOCAL_MACHINE } from '../protocol/route.js';
+import { addressOf, isRemote, LOCAL_MACHINE, traitsOf } from '../protocol/route.js';
 import { parseJsonArgument } from './commands/call.js';
 import { prepareFor } from './context.js';
 import { exitCodes, hasCode, usageError } from './failure.js';
@@ -91,7 +91,9 @@ async function visitWithPassword(
 async function connect(client: Client, flags: Flags): Promise<Visit> {
   const { '-ip': host, '-u': user } = flags;
   const machines = client.machines.list();
-  const named = machines.find(({ name }) => name === (host ?? LOCAL_MACHINE));
+  const named = machines.find(({ name }) => name.toLowerCase() === (host ?? LOCAL_MACHINE).toLowerCase());
+  if (named && user !== undefined && isRemote(named) && !traitsOf(named).takesPassword)
+    throw usageError(`The route to ${named.name} takes no password. Leave out -u to log in with your key.`);
   const address =
     (named && addressOf(named)) ?? formatAddress(parseAddress(named ? '127.0.0.1' : (host ?? '')));
   if (user !== undefined) return visitWithPassword(client, address, user, flags);

@@ -52,7 +52,7 @@ export interface MachinesApi {
   /** `local` first, then by name. */
   list(): Machine[];
   get(machine: string): Machine;
-  /** A comma list of names, globs, `tag:TAG`, `bridge:NAME` or `all`. A part that matches nothing is an error. */
+  /** A comma list of names, globs, `tag:TAG`, `bridge:NAME` or `all`; `!` before one leaves it out. A part that matches nothing is an error. */
   select(selector: string): Machine[];
   status(machine: string): ConnectionStatus;
   health(machine: string): MachineHealth | null;
@@ -60,6 +60,8 @@ export interface MachinesApi {
   probe(address: string): Promise<string>;
   /** The key that a saved machine shows now. Null if its route cannot tell. */
   offeredKey(machine: string): Promise<string | null>;
+  /** Connects, and gives a text that is the same only for machines that are one server. */
+  serverOf(machine: string): Promise<string>;
   /** Saves the machine only once its identity has logged in. Makes the first identity if there is none. */
   add(machine: NewMachine): Promise<Machine>;
   /** Saves all of them or none, without contacting them. Known names gain the tags and keep the rest. */

@@ -10,6 +10,7 @@ import { Identities } from './identities/identities.js';
 import { createKeysApi } from './identities/keys.js';
 import { Vault } from './identities/vault.js';
 import { Log } from './log.js';
+import { KnownHosts } from './machines/known-hosts.js';
 import { MachineStore } from './machines/machine-store.js';
 import { createMachinesApi } from './machines/machines.js';
 import { defaultHome } from './profile.js';
@@ -39,10 +40,12 @@ export function openClient(options: ClientOptions = {}): Client {
   const bridgeStore = new BridgeStore(database, events);
   const vault = new Vault(database, events, options.passphrase ?? process.env.SYSADM_PASSPHRASE);
   const identities = new Identities(database, events, vault, machineStore, bridgeStore);
+  const knownHosts = new KnownHosts(database);
   const bridgeConnections = new BridgeConnections({
     database,
     events,
     log,
+    knownHosts,
     bridgeStore,
     store: machineStore,
     identities,
@@ -52,9 +55,16 @@ export function openClient(options: ClientOptions = {}): Client {
     dataDir: join(home, 'server'),
     launch: options.launchEmbedded ?? launchIdleExitingServer,
   };
-  const routes = new Routes({ bridgeConnections, identities, log, embedded });
+  const routes = new Routes({
+    bridgeConnections,
+    identities,
+    log,
+    store: machineStore,
+    knownHosts,
+    embedded,
+  });
   const connections = new Connections({ database, events, log, store: machineStore, routes, isResident });
-  bridgeConnections.on('appeared', (machineId) => connections.to(machineId).wake());
+  bridgeConnections.on('appeared', (machineId) => connections.to(machineId).noteAppeared());
   const machineParts = {
     bridgeStore,
     bridgeConnections,
@@ -62,11 +72,12 @@ export function openClient(options: ClientOptions = {}): Client {
     store: machineStore,
     identities,
     routes,
+    knownHosts,
     log,
     connections,
   };
   const machines = createMachinesApi(machineParts);
-  const saved = new SavedCommands(database, events, machines);
+  const saved = new SavedCommands(database, events, machineStore, bridgeStore);
 
   const retention = new Retention(database, events);
   const history = {

@@ -182,6 +182,10 @@ export interface RunResult {
   durationMs: number | null;
   stepResults: StepResult[];
   outputBytes: number;
+  /** Skipped because another machine of the run is the same server. That is no failure. */
+  isDuplicate?: true;
+  /** Its machine has been away so long that a rolling run stopped for it. */
+  isOverdue?: true;
 }
 
 export interface RunSummary {
@@ -197,6 +201,8 @@ export interface RunSummary {
   startedBy: string | null;
   createdAt: number;
   finishedAt: number | null;
+  /** Once it has ended; null if that is not known. Absent in runs of the first release. */
+  durationMs?: number | null;
   machineCount: number;
   /** The first three. */
   machineNames: string[];
@@ -224,6 +230,7 @@ export interface ResultGroup {
   machineNames: string[];
   /** The one that others are compared with. */
   isLargest: boolean;
+  isDuplicate?: true;
 }
 
 export interface DiffLine {
@@ -254,7 +261,7 @@ export interface SavedCommand extends Pick<
   'steps' | 'cwd' | 'timeoutMs' | 'okExitCodes' | 'batch' | 'maxFailures'
 > {
   name: string;
-  /** Resolved each time it runs, so `tag:web` takes in new machines. */
+  /** Tags and globs are resolved each time it runs. A name follows the machine that had it when this was saved. */
   selector: string;
 }
 

@@ -28,7 +28,7 @@ export interface NewMachine {
 export type Command = readonly string[] | { shell: string };
 
 export interface RunOptions {
-  /** A comma list of names, globs, `tag:TAG`, `bridge:NAME` or `all`. The default is `local`. */
+  /** A comma list of names, globs, `tag:TAG`, `bridge:NAME` or `all`; `!` before one leaves it out. The default is `local`. */
   on?: string;
   cwd?: string;
   env?: Record<string, string>;

@@ -151,7 +151,7 @@ export interface Calls {
   'bridges.rescan'(id: string): Machine[];
   'bridges.remove'(id: string): void;
 
-  /** Gives the run's id, like `runs.rerun` and `saved.start`. */
+  /** Gives the run's id, like `runs.rerun`. */
   'runs.start'(request: RunRequest): string;
   'runs.rerun'(id: string, which: 'all' | 'failed'): string;
   /** Says which run is on screen. */
@@ -171,7 +171,8 @@ export interface Calls {
 
   'saved.save'(command: SavedCommand, replacing: string | null): void;
   'saved.remove'(name: string): void;
-  'saved.start'(name: string): string;
+  /** What it would run now, and where. The window confirms that very request, then starts it. */
+  'saved.toRequest'(name: string): RunRequest;
 
   'keys.unlock'(passphrase: string | null): void;
   'keys.ensureDefault'(): Identity;

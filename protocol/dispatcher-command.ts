@@ -28,5 +28,6 @@ export function joinCommand(argv: readonly string[]): string {
       'This server cannot take an empty argument. Run it through a shell.',
     );
   }
-  return argv.map((word) => (/["\s]/.test(word) ? `"${word.replaceAll('"', '"""')}"` : word)).join(' ');
+  // The original splits at U+0085 too.
+  return argv.map((word) => (/["\s\x85]/.test(word) ? `"${word.replaceAll('"', '"""')}"` : word)).join(' ');
 }

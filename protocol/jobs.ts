@@ -22,6 +22,7 @@ export type Step = { argv: string[] } | { shell: string };
 
 export interface JobSpec {
   steps: Step[];
+  /** A `~` at its start is the home of the job's account. */
   cwd?: string;
   /** Added to the job's environment. Never logged, journalled or shown to other clients. */
   env?: Record<string, string>;
@@ -66,6 +67,7 @@ export interface JobStatus {
   reason: string | null;
   submittedAt: number;
   startedAt: number | null;
+  /** Null in a final state too, if the server was not there to see the end. */
   finishedAt: number | null;
   /** Bytes written so far; exact once the state is final. */
   outputBytes: number;
@@ -77,6 +79,11 @@ export interface JournalPosition {
   seq: number;
   /** The highest `number` dropped from history, or 0. A job's `number` is the `seq` of its first record. */
   forgotten: number;
+}
+
+/** What follows a folder's leading `~`: empty for the home itself, undefined if it has none. */
+export function belowHome(cwd: string | undefined): string | undefined {
+  return /^~(?:\/+|$)(.*)/s.exec(cwd ?? '')?.[1];
 }
 
 export function formatStep(step: Step): string {

@@ -24,6 +24,11 @@ export function isFinalResultState(state: ResultState): state is FinalResultStat
   return isFinalJobState(state) || state === 'unreachable' || state === 'skipped' || state === 'unknown';
 }
 
+/** It succeeded, or was skipped only because its server had the job already. */
+export function hasGoneWell({ state, isDuplicate }: { state: ResultState; isDuplicate?: boolean }): boolean {
+  return state === 'succeeded' || isDuplicate === true;
+}
+
 export const stateLabels: Record<ResultState, string> = {
   waiting: 'waiting',
   connecting: 'connecting',
@@ -60,10 +65,12 @@ export function describeCounts(counts: Partial<Record<ResultState, number>>): st
     .join(', ');
 }
 
-/** "38 the same, 2 differ", from the sizes of the groups of equal results. */
-export function describeGroups(sizes: readonly number[]): string {
+/** "38 the same, 2 differ", from the groups of equal results. */
+export function describeGroups(groups: readonly { positions: unknown[]; isDuplicate?: boolean }[]): string {
+  const sizes = groups.flatMap(({ positions, isDuplicate }) => (isDuplicate ? [] : [positions.length]));
   const total = sizes.reduce((sum, size) => sum + size, 0);
   const largest = Math.max(0, ...sizes);
+  if (total === 1) return 'one server';
   if (largest === total) return `all ${total} the same`;
   if (largest === 1) return `all ${total} differ`;
   return `${largest} the same, ${total - largest} ${total - largest === 1 ? 'differs' : 'differ'}`;

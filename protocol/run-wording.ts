@@ -20,12 +20,15 @@ export function isFailure(state: ResultState): boolean {
 }
 
 interface TimedRun {
-  results: readonly { startedAt: number | null; durationMs: number | null }[];
+  durationMs?: number | null;
+  results: readonly { state: ResultState; startedAt: number | null; durationMs: number | null }[];
   request: { batch?: number };
 }
 
-/** By the machines' clocks, since the client may hear of the end hours later. Null if nothing ran. */
-export function runDuration({ results, request }: TimedRun): number | null {
+/** Null if nothing ran, or if an end was not seen. Until a run has its own figure, the machines' clocks give one. */
+export function runDuration({ durationMs: known, results, request }: TimedRun): number | null {
+  if (known !== undefined) return known;
+  if (results.some(({ state }) => state === 'interrupted')) return null;
   const spans = results.flatMap(({ startedAt, durationMs }) => {
     // Clocks differ, so starting times count only where machines took turns.
     const start = request.batch ? startedAt : 0;

@@ -19,6 +19,8 @@ import type { Settings } from './settings.js';
 export interface Services {
   settings: Settings;
   identity: TlsIdentity;
+  /** Tells this server from a clone with the same key. */
+  instance: string;
   accounts: Accounts;
   logins: Logins;
   authenticator: {

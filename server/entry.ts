@@ -7,6 +7,7 @@ import { addBridgeCommands } from './commands/bridge.js';
 import { addDaemonAction } from './commands/daemon.js';
 import { addEmbeddedCommand } from './commands/embedded.js';
 import { addImportKeyCommand } from './commands/import-key.js';
+import { addNewIdentityCommand } from './commands/new-identity.js';
 import { RUN_AS_HELPER, runAsHelper } from './jobs/run-as-helper.js';
 
 async function main(words: string[]): Promise<void> {
@@ -18,6 +19,7 @@ async function main(words: string[]): Promise<void> {
   addDaemonBasics(program, SERVER_PORT);
   addDaemonAction(program, import.meta.filename);
   addImportKeyCommand(program);
+  addNewIdentityCommand(program);
   addBridgeCommands(program);
   addEmbeddedCommand(program, import.meta.filename);
   await program.parseAsync(words, { from: 'user' });

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { KeyList } from '../link/serving/key-list.js';
 import { Lockout } from '../link/serving/lockout.js';
@@ -62,6 +63,7 @@ export function openServices({ dataDir, settings, isEmbedded, helperProgram, war
   return {
     ...parts,
     identity,
+    instance: randomUUID(),
     dispatcher,
     warn,
     authenticator: new Authenticator(parts, isEmbedded ? undefined : helperProgram),

@@ -55,8 +55,8 @@ export class Session implements Caller {
   readonly #channel: Channel;
   readonly #services: Services;
   readonly #inbox: (string | Buffer)[] = [];
-  readonly #openedAt = Date.now();
-  #heardAt = Date.now();
+  readonly #openedAt = performance.now();
+  #heardAt = performance.now();
   #inboxBytes = 0;
   #isWorking = false;
   #isLoggingIn = false;
@@ -106,9 +106,9 @@ export class Session implements Caller {
   /** Called every second. A subscriber sends nothing, and must lose its rights all the same. */
   review(): void {
     const { settings, logins } = this.#services;
-    if (Date.now() - this.#heardAt > settings.idleSeconds * 1000)
+    if (performance.now() - this.#heardAt > settings.idleSeconds * 1000)
       return this.close(`No message came for ${settings.idleSeconds} s.`);
-    if (!this.#hasLoggedIn && Date.now() - this.#openedAt > settings.loginSeconds * 1000)
+    if (!this.#hasLoggedIn && performance.now() - this.#openedAt > settings.loginSeconds * 1000)
       return this.close(`No login came within ${settings.loginSeconds} s.`);
     // If the account cannot be looked up just now, its next request says so.
     if (this.login && this.#isLoggedIn()) logins.review(this.login).catch(() => {});
@@ -129,7 +129,7 @@ export class Session implements Caller {
   }
 
   #receive(data: string | Buffer): void {
-    this.#heardAt = Date.now();
+    this.#heardAt = performance.now();
     // Past the queue, so that no slow request holds a stream up.
     if (this.#hasLoggedIn && isStreamFrame(data))
       return this.#isLoggedIn() ? this.streams.receive(data as Buffer) : this.#stopSending();

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { Client } from '../../client/api.js';
+import { CLONE_CURE } from '../../client/machines/known-hosts.js';
 import { checkName } from '../../client/names.js';
 import type { ConnectionStatus, Machine } from '../../client/types.js';
 import { plural } from '../../protocol/format.js';
@@ -16,12 +17,12 @@ export async function connectBridges(client: Client): Promise<ConnectionStatus[]
   return Promise.all(bridges.map(({ id }) => client.bridges.connect(id)));
 }
 
-function noteUnconfirmed(machines: readonly Machine[]): void {
-  for (const { name, announcedFingerprint } of machines) {
-    if (announcedFingerprint)
-      note(
-        `${name} is new, with the key ${announcedFingerprint}. To confirm it: sysadm machine trust ${name}`,
-      );
+function noteUnconfirmed(client: Client, machines: readonly Machine[]): void {
+  for (const { name, announcedFingerprint: key } of machines) {
+    if (!key) continue;
+    const twin = client.machines.list().find(({ fingerprint }) => fingerprint === key);
+    const how = twin ? `the key of ${twin.name}. ${CLONE_CURE}` : `the key ${key}.`;
+    note(`${name} is new, with ${how} To confirm it: sysadm machine trust ${name}`);
   }
 }
 
@@ -56,6 +57,7 @@ async function add(
     ['NAME', 'FINGERPRINT'],
     machines.map((machine) => [machine.name, machine.fingerprint]),
   );
+  noteUnconfirmed(client, machines);
   note(
     `Compare each with "sysadm-server fingerprint" there. Then try: sysadm run --on bridge:${bridge.name} -- uptime`,
   );
@@ -82,7 +84,10 @@ async function list(client: Client, { json }: { json?: boolean }): Promise<void>
         status?.reason ?? '',
       ]),
     );
-  noteUnconfirmed(machines);
+  // In full, since the table cuts it short.
+  for (const { name, status } of bridges)
+    if (status?.state === 'online' && status.reason) complain(`${name}: ${status.reason}`);
+  noteUnconfirmed(client, machines);
 }
 
 async function trust(client: Client, name: string, options: TrustOptions): Promise<void> {
@@ -117,7 +122,9 @@ async function rescan(client: Client, name: string): Promise<void> {
     .list()
     .filter((machine) => bridgeOf(machine) === id && !machine.fingerprint);
   print(`${plural(waiting.length, 'machine')} to confirm.`);
-  noteUnconfirmed(waiting);
+  const { reason } = client.bridges.status(id);
+  if (reason) complain(reason);
+  noteUnconfirmed(client, waiting);
 }
 
 function remove(client: Client, name: string): void {

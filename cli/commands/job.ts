@@ -5,6 +5,7 @@ import type { HistoryLimits, HistoryQuery, Run, RunSummary } from '../../client/
 import { SysadmError } from '../../protocol/errors.js';
 import { formatDuration } from '../../protocol/format.js';
 import { describeCounts, describeOutcome, isFinalResultState } from '../../protocol/outcome.js';
+import { runDuration } from '../../protocol/run-wording.js';
 import { attend, withAttendOptions, type AttendOptions } from '../attend.js';
 import { prepareFor, withClient } from '../context.js';
 import { describeFailure, exitCodes, hasCode, withCure } from '../failure.js';
@@ -46,19 +47,11 @@ async function catchUp(client: Client): Promise<void> {
   await client.runs.catchUp();
 }
 
-function toRow({
-  id,
-  createdAt,
-  finishedAt,
-  state,
-  counts,
-  machineCount,
-  machineNames,
-  startedBy,
-  command,
-}: RunSummary): string[] {
+function toRow(client: Client, run: RunSummary): string[] {
+  const { id, createdAt, state, counts, machineCount, machineNames, startedBy, command } = run;
   const machines = machineCount > 2 ? `${machineCount} machines` : machineNames.join(',');
-  const took = finishedAt === null ? '' : formatDuration(finishedAt - createdAt);
+  const duration = run.durationMs ?? (state === 'running' ? null : runDuration(client.runs.get(id)));
+  const took = duration === null ? '' : formatDuration(duration);
   return [
     id.slice(0, 8),
     formatTime(createdAt),
@@ -87,7 +80,11 @@ async function list(client: Client, { json, ...query }: HistoryQuery & { json?: 
   const runs = client.runs.list(query);
   if (json) printJson(runs);
   else if (runs.length === 0) note('No runs to show. Start one with: sysadm run -- uname -a');
-  else printTable(['ID', 'STARTED', 'RESULT', 'TOOK', 'ON', 'COMMAND'], runs.map(toRow));
+  else
+    printTable(
+      ['ID', 'STARTED', 'RESULT', 'TOOK', 'ON', 'COMMAND'],
+      runs.map((run) => toRow(client, run)),
+    );
 }
 
 async function show(client: Client, id: string | undefined, { json }: { json?: boolean }): Promise<void> {
@@ -127,6 +124,8 @@ async function cancel(client: Client, id: string, { abandon }: { abandon?: boole
     ended = await endsSoon();
   }
   if (ended) return print(`Ended: ${describeCounts(ended.counts)}.`);
+  for (const { machineName, state, reason } of client.runs.get(run.id).results)
+    if (reason && !isFinalResultState(state)) complain(`${machineName}: ${reason}`);
   complain(
     'Not every machine has confirmed. They are told when the app or "sysadm job" next reaches them; --abandon stops waiting for them.',
   );
@@ -138,7 +137,20 @@ async function rerun(
   id: string | undefined,
   options: AttendOptions & { failed?: boolean },
 ): Promise<void> {
-  const run = findRun(client, id);
+  // The latest run of all may be a job that someone else started on one of the machines.
+  const latestOwn = (): string | undefined =>
+    client.runs.list({ limit: 10_000 }).find(({ startedBy }) => startedBy === null)?.id;
+  const wanted = id ?? latestOwn();
+  if (wanted === undefined) throw new SysadmError('not-found', 'Nothing has been run yet.');
+  const run = findRun(client, wanted);
+  const names = new Map(client.machines.list().map(({ id, name }) => [id, name]));
+  for (const { machineId, machineName } of run.results) {
+    const name = names.get(machineId);
+    if (name !== machineName)
+      note(
+        name ? `${machineName} is now named ${name}.` : `${machineName} has been removed, and is left out.`,
+      );
+  }
   await prepareFor(client, run.request.machineIds);
   await attend(client, options, (start) =>
     client.runs.rerun(run.id, options.failed ? 'failed' : 'all', start),
@@ -202,7 +214,7 @@ export function addJobCommands(program: Command): void {
     .action(withClient(cancel));
   withAttendOptions(job.command('rerun'))
     .description('run it again')
-    .argument('[id]', ID_HELP)
+    .argument('[id]', "the run's id or its start; your latest run by default")
     .option('--failed', 'only where it did not succeed')
     .action(withClient(rerun));
   withFilters(job.command('export'))

@@ -3,7 +3,8 @@ import type { Client } from '../../client/api.js';
 import { checkName } from '../../client/names.js';
 import { flatten } from '../../client/routes/flat-machine.js';
 import type { Machine, NotifyPolicy } from '../../client/types.js';
-import { prepareFor, unlockKeys, withClient } from '../context.js';
+import { isRemote, traitsOf } from '../../protocol/route.js';
+import { onEachMachine, prepareFor, unlockKeys, withClient } from '../context.js';
 import { hasCode, usageError, withCure } from '../failure.js';
 import {
   collect,
@@ -127,11 +128,22 @@ function remove(client: Client, names: string[]): void {
   }
 }
 
-async function trust(client: Client, name: string, options: TrustOptions): Promise<void> {
-  const machine = client.machines.get(name);
+async function trustOne(
+  client: Client,
+  machine: Machine,
+  options: TrustOptions,
+  isOneOfMany: boolean,
+): Promise<void> {
+  const offeredKey = async (): Promise<string | null> => {
+    if (machine.fingerprint && !traitsOf(machine).takesPassword) await unlockKeys(client);
+    return client.machines.offeredKey(machine.id);
+  };
+  const offered = options.fingerprint ? null : await offeredKey();
+  // Whether another machine with the same key is meant is asked for one machine at a time.
+  if (isOneOfMany && (offered ?? machine.fingerprint) === machine.fingerprint)
+    return print(`${machine.name} has the key that is trusted.`);
   if (machine.fingerprint) note(`Trusted so far: ${machine.fingerprint}`);
   const fingerprint = await confirmFingerprint(machine.name, options, async () => {
-    const offered = await client.machines.offeredKey(machine.id);
     if (offered) return offered;
     throw usageError(
       `${machine.name} is trusted already. If it has a new key, give that with --fingerprint.`,
@@ -139,6 +151,16 @@ async function trust(client: Client, name: string, options: TrustOptions): Promi
   });
   client.machines.trust(machine.id, fingerprint);
   print(`Trusted ${client.machines.get(machine.id).fingerprint} for ${machine.name}.`);
+}
+
+async function trust(client: Client, selector: string, options: TrustOptions): Promise<void> {
+  const byId = client.machines.list().filter(({ id }) => id === selector);
+  const machines = byId.length > 0 ? byId : client.machines.select(selector);
+  if (machines.length === 1 && machines[0]) return trustOne(client, machines[0], options, false);
+  if (options.fingerprint) throw usageError('--fingerprint is for one machine at a time.');
+  // One by one, since each may ask a question.
+  for (const machine of machines.filter(isRemote))
+    await onEachMachine(client, [machine], () => trustOne(client, machine, options, true));
 }
 
 async function logIn(client: Client, name: string, options: LoginOptions): Promise<void> {
@@ -190,8 +212,8 @@ export function addMachineCommands(program: Command): Command {
     .argument('<name...>')
     .action(withClient(remove));
   withTrustOptions(machine.command('trust'))
-    .description("trust a machine's new key, keeping its settings")
-    .argument('<name>')
+    .description("trust machines' new keys, keeping their settings")
+    .argument('<selector>', SELECTOR_HELP)
     .action(withClient(trust));
   withLoginOptions(machine.command('login'))
     .description('register your key on a machine again, with a password')

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { resolve } from 'node:path';
+import { belowHome } from '../../protocol/jobs.js';
 import { isRemote } from '../../protocol/route.js';
 import { attend, withAttendOptions, type AttendOptions } from '../attend.js';
 import { selectMachines, withClient } from '../context.js';
@@ -55,7 +56,7 @@ export function addRunCommand(program: Command): void {
           const machineIds = machines.map(({ id }) => id);
           // On this computer alone, a program or a relative path means what it means in the shell that it was typed in.
           const here = machines.some(isRemote) ? undefined : currentFolder();
-          const cwd = here ? resolve(here, job.cwd ?? '') : job.cwd;
+          const cwd = here && belowHome(job.cwd) === undefined ? resolve(here, job.cwd ?? '') : job.cwd;
           const settings = [...(here && process.env.PATH ? ['PATH'] : []), ...(options.env ?? [])];
           const env = settings.length > 0 ? toEnvironment(settings) : undefined;
           await attend(client, options, (start) =>

@@ -7,8 +7,10 @@ import {
   describeCounts,
   describeGroups,
   describeOutcome,
+  hasGoneWell,
   isFinalResultState,
 } from '../../protocol/outcome.js';
+import { runDuration } from '../../protocol/run-wording.js';
 import { cureFor } from '../context.js';
 import { exitCodes } from '../failure.js';
 import { paint, print, type Colour } from '../terminal.js';
@@ -58,19 +60,15 @@ async function printDiff(client: Client, runId: string, base: number, position: 
 export async function printSummary(client: Client, run: Run): Promise<void> {
   const groups = client.runs.groups(run.id);
   const largest = groups.find(({ isLargest }) => isLargest);
-  const took = run.finishedAt === null ? '' : ` in ${formatDuration(run.finishedAt - run.createdAt)}`;
+  const duration = runDuration(run);
+  const took = duration === null ? '' : ` in ${formatDuration(duration)}`;
   print('');
-  print(
-    paint(
-      'bold',
-      `${describeCounts(run.counts)}${took}: ${describeGroups(groups.map(({ positions }) => positions.length))}`,
-    ),
-  );
+  print(paint('bold', `${describeCounts(run.counts)}${took}: ${describeGroups(groups)}`));
 
   let diffsLeft = largest && largest.positions.length > 1 ? MAX_DIFFED_GROUPS : 0;
   for (const group of groups) {
     const { machineNames: names, positions } = group;
-    const colour = group.state === 'succeeded' ? 'green' : isUnknown(group.state) ? 'yellow' : 'red';
+    const colour = hasGoneWell(group) ? 'green' : isUnknown(group.state) ? 'yellow' : 'red';
     const more = names.length > MAX_NAMES ? ` and ${names.length - MAX_NAMES} more` : '';
     print(
       `  ${paint(colour, describeOutcome(group))}, ${plural(names.length, 'machine')}: ${names.slice(0, MAX_NAMES).join(', ')}${more}`,

@@ -6,16 +6,18 @@ import { note } from '../terminal.js';
 import { Progress } from './progress.js';
 import { viewFor } from './views.js';
 
-/** How long a lone machine may be out of touch before the person is told why nothing happens. */
+/** How long a machine may be out of touch before the person is told why nothing happens. */
 const QUIET_OUTAGE_MS = 3000;
 
-/** Ends with the run, or once all that is left waits on a person: a changed key, a refused login. */
+/** Ends with the run, or once all that is left waits on a person: a changed key, a refused login, a machine that stays away. */
 function untilSettled(client: Client, runId: string): Promise<unknown> {
   return new Promise((resolve, reject) => {
+    const isStuck = ({ machineId, isOverdue, reason }: RunResult): unknown =>
+      (isOverdue && reason) || cureFor(client, machineId);
     const timer = setInterval(() => {
       const unfinished = client.runs.get(runId).results.filter(({ state }) => !isFinalResultState(state));
       const stuck = unfinished.filter(({ state }) => state !== 'waiting');
-      if (stuck.length > 0 && stuck.every(({ machineId }) => cureFor(client, machineId))) {
+      if (stuck.length > 0 && stuck.every(isStuck)) {
         clearInterval(timer);
         resolve(undefined);
       }
@@ -39,7 +41,7 @@ export async function watchRun(
   const printedUpTo = start.results.map(() => 0);
   const reported = new Set<number>();
   let isHoldingOutput = false;
-  let outageTimer: NodeJS.Timeout | undefined;
+  const outageTimers = new Map<number, NodeJS.Timeout>();
 
   function show(position: number, { offset, bytes }: OutputSlice): void {
     const printed = printedUpTo[position] ?? 0;
@@ -72,12 +74,16 @@ export async function watchRun(
     view.result(result);
   }
 
-  function noteOutage({ state, reason, machineName }: RunResult): void {
-    if (reason && !isFinalResultState(state)) {
-      outageTimer ??= setTimeout(() => note(`sysadm: ${machineName}: ${reason}`), QUIET_OUTAGE_MS);
-    } else {
-      clearTimeout(outageTimer);
-      outageTimer = undefined;
+  function noteOutage({ position, state, reason, machineName }: RunResult): void {
+    if (!reason || isFinalResultState(state)) {
+      clearTimeout(outageTimers.get(position));
+      outageTimers.delete(position);
+    } else if (!outageTimers.has(position)) {
+      const tell = (): void => {
+        progress.hide();
+        note(`sysadm: ${machineName}: ${reason}`);
+      };
+      outageTimers.set(position, setTimeout(tell, QUIET_OUTAGE_MS));
     }
   }
 
@@ -91,7 +97,7 @@ export async function watchRun(
       if (summary.id !== start.id) return;
       progress.update(summary);
       for (const result of results) take(result);
-      if (!isFleet && results[0]) noteOutage(results[0]);
+      results.forEach(noteOutage);
     }),
   ];
   try {
@@ -99,7 +105,7 @@ export async function watchRun(
     if (options.follow) await untilSettled(client, start.id);
   } finally {
     for (const unsubscribe of subscriptions) unsubscribe();
-    clearTimeout(outageTimer);
+    outageTimers.forEach(clearTimeout);
     progress.stop();
   }
   const run = client.runs.get(start.id);

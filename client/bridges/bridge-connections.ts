@@ -2,6 +2,7 @@ import { createPublicKey, type KeyObject } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import { parseAddress } from '../../protocol/address.js';
 import { errorMessage, SysadmError } from '../../protocol/errors.js';
+import { toPlainLine } from '../../protocol/plain-text.js';
 import { bridgeOf } from '../../protocol/route.js';
 import { Reconnector } from '../connections/reconnector.js';
 import { Refusals } from '../connections/refusals.js';
@@ -9,9 +10,10 @@ import { stoppedStateFor } from '../connections/status.js';
 import type { Events } from '../events.js';
 import type { Identities } from '../identities/identities.js';
 import type { Log } from '../log.js';
+import type { KnownHosts } from '../machines/known-hosts.js';
 import type { MachineStore } from '../machines/machine-store.js';
 import type { Database } from '../store/database.js';
-import type { Bridge } from '../types.js';
+import type { Bridge, ConnectionStatus } from '../types.js';
 import { BridgeSession, type FoundServer } from './bridge-session.js';
 import type { BridgeStore } from './bridge-store.js';
 import type { BridgedServer } from './bridged-server.js';
@@ -21,6 +23,7 @@ interface Parts {
   database: Database;
   events: Events;
   log: Log;
+  knownHosts: KnownHosts;
   bridgeStore: BridgeStore;
   store: MachineStore;
   identities: Identities;
@@ -63,11 +66,17 @@ export class BridgeConnections extends EventEmitter<{ appeared: [machineId: stri
     return entry.connection;
   }
 
-  /** The peer that holds a machine's key. What is wrong with the bridge is, for the machine, being offline. */
+  /** An online bridge's reason says why some server on it was refused. */
+  status(idOrName: string): ConnectionStatus {
+    const { status, current } = this.to(idOrName);
+    return current?.problem ? { ...status, reason: toPlainLine(current.problem, 500) } : status;
+  }
+
+  /** The peers that hold a machine's key. What is wrong with the bridge is, for the machine, being offline. */
   async reach(
     bridgeId: string,
     fingerprint: string,
-  ): Promise<{ server: BridgedServer; windowBytes: number }> {
+  ): Promise<{ servers: BridgedServer[]; windowBytes: number }> {
     const { id, name } = this.#parts.bridgeStore.get(bridgeId);
     const session = await this.to(id)
       .sessionOrFailure()
@@ -76,8 +85,8 @@ export class BridgeConnections extends EventEmitter<{ appeared: [machineId: stri
           ? error
           : new SysadmError('unreachable', `Bridge ${name}: ${errorMessage(error)}`);
       });
-    const server = await session.find(fingerprint);
-    if (server) return { server, windowBytes: session.windowBytes };
+    const servers = await session.find(fingerprint);
+    if (servers.length > 0) return { servers, windowBytes: session.windowBytes };
     const absent = `It is not on bridge ${name}: it is down, has a new key, or no longer has yours.`;
     throw new SysadmError('unreachable', [absent, session.problem].filter(Boolean).join(' '));
   }
@@ -100,7 +109,11 @@ export class BridgeConnections extends EventEmitter<{ appeared: [machineId: stri
             .map(({ id, publicKeyPem }) => [id, createPublicKey(publicKeyPem)]),
         )),
       onFound,
-      onProblem: (error) => this.#parts.log.error(`bridge ${bridge.name}`, error),
+      onProblem: (error) => {
+        if (error) this.#parts.log.error(`bridge ${bridge.name}`, error);
+        if (this.#entries.has(bridge.id))
+          this.#parts.events.emit('bridgeStatus', bridge.id, this.status(bridge.id));
+      },
       signal,
     });
   }
@@ -148,7 +161,6 @@ export class BridgeConnections extends EventEmitter<{ appeared: [machineId: stri
       .filter((machine) => bridgeOf(machine) === bridgeId && machine.fingerprint === server.fingerprint);
     for (const { id } of known) this.emit('appeared', id);
     const bridge = bridgeStore.byId(bridgeId);
-    if (known.length === 0 && bridge)
-      listNewServers(store, bridgeStore, bridge, [server], { trusted: false });
+    if (bridge) listNewServers(this.#parts, bridge, [server], { trusted: false });
   }
 }

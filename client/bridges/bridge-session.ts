@@ -8,6 +8,7 @@ import { errorMessage } from '../../protocol/errors.js';
 import { BridgedServer } from './bridged-server.js';
 
 const ANNOUNCEMENT_PATIENCE_MS = 2000;
+const TWIN_PATIENCE_MS = 2000;
 const MAX_SERVERS = 2000;
 /** All servers share one socket, and the bridge queues only so much for it. */
 const SHARED_WINDOW_BYTES = 32 * 1024 * 1024;
@@ -25,18 +26,16 @@ interface Options extends Pick<BridgeLinkOptions, 'address' | 'fingerprint' | 'p
   /** The keys of this profile that servers may know. */
   publicKeys(): ReadonlyMap<string, KeyObject>;
   onFound(server: FoundServer): void;
-  /** A peer could not be made out. */
+  /** A peer could not be made out, or with no error, such a one has gone. */
   onProblem(error: unknown): void;
 }
 
 /** One login to a bridge, and which server each of its peers has proved to be. */
 export class BridgeSession {
-  /** Why a peer could not be made out, if one could not. */
-  problem: string | undefined;
-
   readonly #options: Options;
   readonly #servers = new Map<BridgedServer, FoundServer | undefined>();
   readonly #firstTries = new Set<Promise<unknown>>();
+  readonly #problems = new Map<BridgedServer, string>();
   #link!: BridgeLink;
 
   static async open(options: Options): Promise<BridgeSession> {
@@ -60,6 +59,11 @@ export class BridgeSession {
     return this.#link.closed;
   }
 
+  /** Why a peer that is there now could not be made out, if one could not. */
+  get problem(): string | undefined {
+    return [...this.#problems.values()].at(-1);
+  }
+
   get windowBytes(): number {
     const share = Math.floor(SHARED_WINDOW_BYTES / this.#link.peers.size);
     return Math.max(MIN_WINDOW_BYTES, Math.min(MAX_WINDOW_BYTES, share));
@@ -71,15 +75,16 @@ export class BridgeSession {
     return [...this.#servers].flatMap(([server, found]) => (found && !server.isGone ? [found] : []));
   }
 
-  /** The latest peer with this key: after a server's restart, the bridge may still list its dead connection. */
-  async find(fingerprint: string): Promise<BridgedServer | undefined> {
-    for (;;) {
-      const match = [...this.#servers].findLast(
-        ([server, found]) => found?.fingerprint === fingerprint && !server.isGone,
-      );
-      if (match || this.#firstTries.size === 0) return match?.[0];
-      await Promise.race(this.#firstTries);
-    }
+  /** The peers with this key, the latest first. Those still being made out get a moment, since one may be its twin. */
+  async find(fingerprint: string): Promise<BridgedServer[]> {
+    const holders = (): BridgedServer[] =>
+      [...this.#servers]
+        .flatMap(([server, found]) => (found?.fingerprint === fingerprint && !server.isGone ? [server] : []))
+        .reverse();
+    while (holders().length === 0 && this.#firstTries.size > 0) await Promise.race(this.#firstTries);
+    if (this.#firstTries.size > 0)
+      await Promise.race([Promise.all(this.#firstTries), sleep(TWIN_PATIENCE_MS, undefined, { ref: false })]);
+    return holders();
   }
 
   sendChecksums(): void {
@@ -91,10 +96,13 @@ export class BridgeSession {
   }
 
   #meet(peer: Peer): void {
-    for (const server of this.#servers.keys()) if (server.isGone) this.#servers.delete(server);
     if (this.#servers.size >= MAX_SERVERS) return;
     const server = new BridgedServer(peer);
     this.#servers.set(server, undefined);
+    peer.once('gone', () => {
+      this.#servers.delete(server);
+      if (this.#problems.delete(server)) this.#options.onProblem(undefined);
+    });
     const firstTry = this.#makeOut(server, 0).finally(() => this.#firstTries.delete(firstTry));
     this.#firstTries.add(firstTry);
   }
@@ -105,12 +113,14 @@ export class BridgeSession {
         server.claimedHostname(),
         server.prove(this.#options.publicKeys()),
       ]);
+      if (server.isGone) return;
+      if (this.#problems.delete(server)) this.#options.onProblem(undefined);
       this.#servers.set(server, { hostname, ...proof });
       this.#options.onFound({ hostname, ...proof });
     } catch (error) {
       if (server.isGone) return;
+      this.#problems.set(server, errorMessage(error));
       if (attempt === 0) this.#options.onProblem(error);
-      this.problem = errorMessage(error);
       setTimeout(() => server.isGone || void this.#makeOut(server, attempt + 1), retryDelay(attempt)).unref();
     }
   }

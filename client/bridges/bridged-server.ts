@@ -39,7 +39,7 @@ export class BridgedServer {
   /** Good for a name, and for nothing else. */
   async claimedHostname(): Promise<string> {
     const reply = await this.#ask('identify', '');
-    return isRecord(reply) && typeof reply.hostname === 'string' ? reply.hostname : '';
+    return isRecord(reply) && typeof reply.hostname === 'string' ? reply.hostname.slice(0, 256) : '';
   }
 
   /** The TLS key that it proves it holds. It answers only for a key that is registered there. */

@@ -4,8 +4,10 @@ import { BRIDGE_PORT, formatAddress, parseAddress } from '../../protocol/address
 import { bridgeOf } from '../../protocol/route.js';
 import type { BridgesApi } from '../api.js';
 import type { Identities } from '../identities/identities.js';
+import type { KnownHosts } from '../machines/known-hosts.js';
 import type { MachineStore } from '../machines/machine-store.js';
 import { checkName } from '../names.js';
+import type { Routes } from '../routes/routes.js';
 import { newId } from '../store/ids.js';
 import type { BridgeConnections } from './bridge-connections.js';
 import type { BridgeStore } from './bridge-store.js';
@@ -15,14 +17,17 @@ interface Parts {
   bridgeStore: BridgeStore;
   bridgeConnections: BridgeConnections;
   store: MachineStore;
+  knownHosts: KnownHosts;
+  routes: Routes;
   identities: Identities;
 }
 
-export function createBridgesApi({ bridgeStore, bridgeConnections, store, identities }: Parts): BridgesApi {
+export function createBridgesApi(parts: Parts): BridgesApi {
+  const { bridgeStore, bridgeConnections, store, identities } = parts;
   return {
     list: () => bridgeStore.list(),
     get: (bridge) => bridgeStore.get(bridge),
-    status: (bridge) => bridgeConnections.to(bridge).status,
+    status: (bridge) => bridgeConnections.status(bridge),
     probe: async (address) => probeFingerprint(parseAddress(address, BRIDGE_PORT)),
 
     async add({ name, address, fingerprint, identityId }) {
@@ -38,8 +43,11 @@ export function createBridgesApi({ bridgeStore, bridgeConnections, store, identi
       try {
         const servers = await session.servers();
         // The machines first, or another process could see the bridge and list its servers as latecomers.
-        const machines = listNewServers(store, bridgeStore, bridge, servers, { trusted: true });
+        const machines = listNewServers(parts, bridge, servers, { trusted: true });
         bridgeStore.save(bridge);
+        // Each says now which machine it is, before it can be cloned. One that fails to is known by its name.
+        const trusted = machines.filter(({ fingerprint }) => fingerprint);
+        await Promise.allSettled(trusted.map(async (machine) => (await parts.routes.open(machine)).close()));
         return { bridge, machines, problem: session.problem ?? null };
       } finally {
         session.close();
@@ -54,14 +62,14 @@ export function createBridgesApi({ bridgeStore, bridgeConnections, store, identi
         (session) => session.servers(),
         () => {},
       );
-      return connection.status;
+      return bridgeConnections.status(idOrName);
     },
 
     async rescan(idOrName) {
       const bridge = bridgeStore.get(idOrName);
       const servers = await (await bridgeConnections.to(bridge.id).sessionOrFailure()).servers();
       bridgeStore.setSeen(bridge.id, []);
-      return listNewServers(store, bridgeStore, bridge, servers, { trusted: false });
+      return listNewServers(parts, bridge, servers, { trusted: false });
     },
 
     update(idOrName, { name, address, fingerprint, identityId }) {

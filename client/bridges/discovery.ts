@@ -1,4 +1,5 @@
 import { bridgeOf } from '../../protocol/route.js';
+import type { KnownHosts } from '../machines/known-hosts.js';
 import { newMachine, type MachineStore } from '../machines/machine-store.js';
 import { nameProblem } from '../names.js';
 import type { Bridge, Machine } from '../types.js';
@@ -18,40 +19,60 @@ function freeName(hostname: string, taken: Set<string>): string {
   return name;
 }
 
-/** Adds a machine for each server that this bridge has not shown before. Unless `trusted`, each waits to be confirmed. */
+interface Parts {
+  store: MachineStore;
+  bridgeStore: BridgeStore;
+  knownHosts: KnownHosts;
+}
+
+/**
+ * Adds a machine for each server that this bridge has not shown before. Unless `trusted`, each waits to be
+ * confirmed. So does one that has the key of a listed machine under another host name.
+ */
 export function listNewServers(
-  store: MachineStore,
-  bridgeStore: BridgeStore,
+  { store, bridgeStore, knownHosts }: Parts,
   bridge: Bridge,
   servers: readonly FoundServer[],
   { trusted }: { trusted: boolean },
 ): Machine[] {
   const seen = bridgeStore.seen(bridge.id);
-  const unseen = servers.filter(({ fingerprint }) => !seen.includes(fingerprint));
-  if (unseen.length === 0) return [];
+  const isOnBridge = (machine: Machine): boolean => bridgeOf(machine) === bridge.id;
 
-  const added = store.addFrom((machines) => {
-    const onBridge = machines.filter((machine) => bridgeOf(machine) === bridge.id);
-    if (!trusted && onBridge.filter(({ fingerprint }) => !fingerprint).length >= MAX_UNCONFIRMED) return [];
-    const listed = new Set(
-      onBridge.map(({ fingerprint, announcedFingerprint }) => fingerprint ?? announcedFingerprint),
+  /** What it is remembered as, or undefined if it is listed or was. */
+  function markOf({ fingerprint, hostname }: FoundServer, listed: Machine[]): string | undefined {
+    const holders = listed.filter(
+      (machine) => (machine.fingerprint ?? machine.announcedFingerprint) === fingerprint,
     );
+    if (holders.some((machine) => (knownHosts.of(machine).hostname ?? hostname) === hostname)) return;
+    const mark = holders.length > 0 ? `${fingerprint} ${hostname}` : fingerprint;
+    return seen.includes(mark) ? undefined : mark;
+  }
+
+  const known = store.list().filter(isOnBridge);
+  if (!servers.some((server) => markOf(server, known))) return [];
+  const added = store.addFrom((machines) => {
+    const listed = machines.filter(isOnBridge);
+    if (!trusted && listed.filter(({ fingerprint }) => !fingerprint).length >= MAX_UNCONFIRMED) return [];
     const taken = new Set(machines.map(({ name }) => name.toLowerCase()));
-    return unseen.flatMap(({ hostname, fingerprint, identityId }) => {
-      if (listed.has(fingerprint)) return [];
-      listed.add(fingerprint);
-      const pin = trusted ? { fingerprint } : { announcedFingerprint: fingerprint };
-      return newMachine({
-        name: freeName(hostname, taken),
-        route: { kind: 'bridge', bridgeId: bridge.id },
-        identityId,
-        ...pin,
+    return servers
+      .toSorted((left, right) => left.hostname.localeCompare(right.hostname))
+      .flatMap((server) => {
+        const { hostname, fingerprint, identityId } = server;
+        const mark = markOf(server, listed);
+        if (!mark) return [];
+        const pin = trusted && mark === fingerprint ? { fingerprint } : { announcedFingerprint: fingerprint };
+        const machine = newMachine({
+          name: freeName(hostname, taken),
+          route: { kind: 'bridge', bridgeId: bridge.id },
+          identityId,
+          ...pin,
+        });
+        seen.push(mark);
+        listed.push(machine);
+        knownHosts.remember(machine, { hostname });
+        return machine;
       });
-    });
   });
-  bridgeStore.setSeen(bridge.id, [
-    ...seen,
-    ...added.flatMap((machine) => machine.fingerprint ?? machine.announcedFingerprint ?? []),
-  ]);
+  bridgeStore.setSeen(bridge.id, seen);
   return added;
 }

@@ -19,7 +19,11 @@ function setUp() {
         isDead: false,
         isClosed: false,
         send(text) {
-          const reply = JSON.stringify({ ...JSON.parse(text), name: 'response', args: {} });
+          const reply = JSON.stringify({
+            ...JSON.parse(text),
+            name: 'response',
+            args: { type: 'server', hostname: 'h' },
+          });
           if (!wire.isDead) void Promise.resolve().then(() => wire.emit('message', reply));
         },
         close(reason) {

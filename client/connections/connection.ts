@@ -35,6 +35,12 @@ export class Connection extends Reconnector<Session> {
     else super.wake();
   }
 
+  /** A server with its key has turned up, which may be the right one where only a clone was before. */
+  noteAppeared(): void {
+    if (this.status.state === 'needs-trust') this.tryAgain();
+    else this.wake();
+  }
+
   #samples(session: Session): boolean {
     return this.#parts.onHealth !== undefined && subsystems.state.path in session.rights;
   }

@@ -38,6 +38,7 @@ interface Waiter<Session> {
 export class Reconnector<Session extends Live> extends EventEmitter<{
   session: [session: Session];
   status: [status: ConnectionStatus];
+  close: [];
 }> {
   status = idleStatus();
   current: Session | undefined;
@@ -55,6 +56,8 @@ export class Reconnector<Session extends Live> extends EventEmitter<{
   constructor(parts: ReconnectorParts<Session>) {
     super();
     this.#parts = parts;
+    // Each rolling run that has reached the machine listens.
+    this.setMaxListeners(0);
   }
 
   /** The live session, connecting first if need be. Rejects after `patienceMs`, or as soon as waiting is useless. */
@@ -101,6 +104,7 @@ export class Reconnector<Session extends Live> extends EventEmitter<{
     this.#drop();
     this.#failure = new SysadmError('unreachable', reason);
     for (const waiter of this.#waiters) waiter.reject(this.#failure);
+    this.emit('close');
   }
 
   protected setStatus(state: ConnectionState, error?: Error): void {

@@ -3,6 +3,8 @@ import type { RpcLink } from '../../link/rpc-link.js';
 import type { Stream } from '../../link/streams/stream.js';
 import { checkCapable, firstCapabilities } from '../../protocol/capabilities.js';
 import { ApiError, errorMessage, SysadmError } from '../../protocol/errors.js';
+import { isRecord } from '../../protocol/messages.js';
+import type { Feature } from '../../protocol/subsystems/about.js';
 import {
   subsystems,
   type Action,
@@ -12,6 +14,7 @@ import {
 } from '../../protocol/subsystems/all.js';
 import type { Subsystem } from '../../protocol/subsystems/descriptor.js';
 import { validate } from '../../protocol/validate.js';
+import { now } from '../moment.js';
 
 /** A link on which a login has succeeded. */
 export interface LoggedInLink {
@@ -35,6 +38,12 @@ export function readReply<Value>(schema: z.ZodMiniType<Value>, reply: unknown): 
   );
 }
 
+function isChangeToJobs(name: string, args: unknown): boolean {
+  return (
+    name.toLowerCase() === 'dispatcher' && isRecord(args) && String(args.action).toLowerCase() !== 'list'
+  );
+}
+
 /** One login to one server, from its start until the link ends. */
 export class Session {
   readonly link: RpcLink;
@@ -44,8 +53,8 @@ export class Session {
   rights: Record<string, string> = {};
   /** Undefined for a server from before `rpc/about`. */
   about: Reply<'about', 'server'> | undefined;
-  /** By the wall clock, which goes on during sleep. */
-  lastReplyAt = Date.now();
+  hostname = '';
+  lastReplyAt = now();
 
   readonly #logError: (error: unknown) => void;
 
@@ -65,6 +74,7 @@ export class Session {
           subsystems.about.actions.server.reply,
           await session.request('rpc', 'about', { action: 'server' }),
         );
+      session.hostname = (session.about ?? (await session.ask('identify', 'read', {}))).hostname;
       return session;
     } catch (error) {
       abort();
@@ -93,6 +103,15 @@ export class Session {
 
   get hasDurableJobs(): boolean {
     return subsystems.jobs.path in this.rights;
+  }
+
+  /** Only the original lacks durable jobs. */
+  get isOriginal(): boolean {
+    return !this.hasDurableJobs;
+  }
+
+  has(feature: Feature): boolean {
+    return this.about?.features.includes(feature) ?? false;
   }
 
   /** Fails as `outdated`, with nothing sent, if the server would ignore any of it. */
@@ -127,9 +146,10 @@ export class Session {
 
   /** Any request, unchecked. A 401 means that the login has lapsed: the link is closed, so that a new one logs in again. */
   async request(namespace: string, name: string, args?: unknown): Promise<unknown> {
+    if (this.isOriginal && isChangeToJobs(name, args)) await this.#checkMayRunJobs();
     try {
       const reply = await this.link.request(namespace, name, args);
-      this.lastReplyAt = Date.now();
+      this.lastReplyAt = now();
       return reply;
     } catch (error) {
       if (error instanceof ApiError && error.status === 401) this.link.close('The server ended the login.');
@@ -153,5 +173,12 @@ export class Session {
 
   close(): void {
     this.link.close();
+  }
+
+  /** The original crashes when a reader submits a job. */
+  async #checkMayRunJobs(): Promise<void> {
+    await this.queryRights();
+    if (this.rights[subsystems.dispatcher.path] !== 'read/write')
+      throw new ApiError(403, 'This account has read access only, so nothing was sent.');
   }
 }

@@ -28,7 +28,7 @@ export function nextStatus(
 ): ConnectionStatus {
   const status = {
     state,
-    reason: error ? toPlainLine(error.message, 500) : null,
+    reason: error ? toPlainLine(error.message, 700) : null,
     since: state === previous.state ? previous.since : Date.now(),
     offeredFingerprint: (error instanceof SysadmError && error.fingerprint) || null,
     rights,

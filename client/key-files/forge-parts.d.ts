@@ -11,7 +11,15 @@ declare module 'node-forge/lib/forge.js' {
   type Bytes = Forge.util.ByteStringBuffer;
   type Convert = (element: Element) => Element;
 
-  const forge: Pick<typeof Forge, 'asn1' | 'cipher' | 'rc2' | 'util'> & {
+  const forge: Pick<typeof Forge, 'cipher' | 'rc2' | 'util'> & {
+    asn1: typeof Forge.asn1 & {
+      validate: (
+        element: Element,
+        shape: { name: string },
+        capture: Record<string, unknown>,
+        errors: unknown,
+      ) => boolean;
+    };
     pkcs5: {
       pbkdf2(
         password: Password,
@@ -30,6 +38,7 @@ declare module 'node-forge/lib/forge.js' {
         purpose: number,
         rounds: number,
         size: number,
+        md?: object,
       ): Bytes;
     };
     pki: Record<

@@ -56,6 +56,7 @@ describe('files that openssl wrote', () => {
     '-legacy -descert',
     '-legacy -keypbe PBE-SHA1-2DES -certpbe PBE-SHA1-RC2-128',
     '-keypbe aes-128-cbc -macalg sha512',
+    '-macalg sha224',
     '-nomac',
     '-nomaciter',
     '-keypbe NONE -certpbe NONE',
@@ -70,6 +71,13 @@ describe('files that openssl wrote', () => {
   test('a password matches however its accents were composed', () => {
     expectKey(pkcs12(''), PASSWORD.normalize('NFD'), certificatePem);
     expectKey(pkcs12('-legacy', '鍵🔑'), '鍵🔑', certificatePem);
+  });
+
+  test.each(['crlBag', 'secretBag'])('PKCS#12 that also holds a %s', (kind) => {
+    const file = pkcs12('-nomac -certpbe NONE -certfile ec.crt');
+    const certBag = Buffer.from('2a864886f70d010c0a0103', 'hex');
+    file[file.lastIndexOf(certBag) + certBag.length - 1] = kind === 'crlBag' ? 4 : 5;
+    expectKey(file, PASSWORD, certificatePem);
   });
 
   test('PKCS#12 as base64', () => expectKey(pkcs12('').toString('base64'), PASSWORD, certificatePem));

@@ -5,6 +5,7 @@
 import { errorMessage, SysadmError } from '../../protocol/errors.js';
 import { damagedFile, forge, toDer, type Element } from './forge.js';
 import { rareDecipher, TooMuchWork } from './rare-ciphers.js';
+import { withoutRareMac } from './rare-pkcs12.js';
 
 /** Private keys and certificates, in DER. */
 export interface KeyFileContents {
@@ -51,8 +52,10 @@ function explained(open: () => KeyFileContents | null): KeyFileContents | null {
 
 export function openPkcs12(file: Element, password: string | null): KeyFileContents | null {
   return explained(() => {
+    const readable = withoutRareMac(file, password);
+    if (!readable) return null;
     const bags = forge.pkcs12
-      .pkcs12FromAsn1(file, true, password)
+      .pkcs12FromAsn1(readable, true, password)
       .safeContents.flatMap((part) => part.safeBags);
     return {
       keys: bags.flatMap(({ key }) => (key ? [toDer(key)] : [])),

@@ -46,7 +46,8 @@ function named(machines: Iterable<Machine>, name: string): Machine | undefined {
 }
 
 function checkNameIsFree(machines: ReadonlyMap<string, Machine>, { id, name }: Machine): void {
-  const holder = named(machines.values(), name);
+  // An id is looked up before a name, so such a name would lead to the other machine.
+  const holder = machines.get(name) ?? named(machines.values(), name);
   if (holder && holder.id !== id)
     throw new SysadmError('conflict', `There is already a machine named "${holder.name}".`);
 }

@@ -12,6 +12,7 @@ import { checkName, checkTags } from '../names.js';
 import type { Routes } from '../routes/routes.js';
 import type { Database } from '../store/database.js';
 import type { Machine, MachineChanges } from '../types.js';
+import type { KnownHosts } from './known-hosts.js';
 import { directRoute, newMachine, normalAddress, type MachineStore } from './machine-store.js';
 import { cancelServerJob, listServerJobs } from './server-jobs.js';
 import { selectMachines } from './selector.js';
@@ -20,13 +21,14 @@ interface Parts {
   bridgeStore: BridgeStore;
   database: Database;
   store: MachineStore;
+  knownHosts: KnownHosts;
   identities: Identities;
   routes: Routes;
   connections: Connections;
 }
 
 export function createMachinesApi(parts: Parts): MachinesApi {
-  const { bridgeStore, database, store, identities, routes, connections } = parts;
+  const { bridgeStore, database, store, knownHosts, identities, routes, connections } = parts;
 
   function remote(idOrName: string): Machine {
     const machine = store.get(idOrName);
@@ -63,12 +65,23 @@ export function createMachinesApi(parts: Parts): MachinesApi {
     pinOf,
     list: () => store.list(),
     get: (machine) => store.get(machine),
-    select: (selector) =>
-      selectMachines(selector, store.list(), (machine) => bridgeStore.byId(bridgeOf(machine))?.name),
+    select(selector) {
+      // Another process may just have renamed one.
+      bridgeStore.refresh();
+      store.refresh();
+      return selectMachines(selector, store.list(), (machine) => bridgeStore.byId(bridgeOf(machine))?.name);
+    },
     status: (machine) => connections.to(machine).status,
     health: (machine) => connections.to(machine).health,
     probe: async (address) => probeFingerprint(parseAddress(address)),
-    offeredKey: async (machine) => routes.offeredKey(remote(machine)),
+    async offeredKey(machine) {
+      return (await routes.offeredKey(remote(machine))) ?? (await this.connect(machine)).offeredFingerprint;
+    },
+    async serverOf(idOrName) {
+      const { about, hostname, isOriginal } = await connections.to(idOrName).session();
+      const { fingerprint, route } = store.get(idOrName);
+      return about?.instance ?? JSON.stringify([fingerprint, hostname, isOriginal || route]);
+    },
     addEntries: (entries) => store.addEntries(entries),
     update: (machine, changes) => store.update(machine, checkedChanges(store.get(machine), changes)),
     remove: (machine) => store.remove(machine),
@@ -89,13 +102,17 @@ export function createMachinesApi(parts: Parts): MachinesApi {
       return store.add(machine);
     },
 
-    trust(machine, confirmed) {
-      const fingerprint = parseFingerprint(confirmed);
-      const { route } = store.update(remote(machine).id, { fingerprint, announcedFingerprint: null });
-      // On a bridge, a server with a new key turns up as a newcomer, which this machine now stands for.
-      store.removeWhere(
-        (other) => other.announcedFingerprint === fingerprint && isDeepStrictEqual(other.route, route),
-      );
+    trust(idOrName, confirmed) {
+      const [fingerprint, before] = [parseFingerprint(confirmed), remote(idOrName)];
+      // On a bridge, a server with a new key or name turns up as a newcomer, which this machine now stands for.
+      if (before.fingerprint || before.announcedFingerprint !== fingerprint)
+        store.removeWhere(
+          (other) =>
+            other.announcedFingerprint === fingerprint && isDeepStrictEqual(other.route, before.route),
+        );
+      if (before.fingerprint === fingerprint) knownHosts.forget(before);
+      store.update(before.id, { fingerprint, announcedFingerprint: null });
+      if (connections.to(before.id).status.state === 'needs-trust') connections.to(before.id).tryAgain();
     },
 
     async logIn(idOrName, credentials) {

@@ -16,8 +16,19 @@ test.each([
   ['web*', ['web1', 'Web2']],
   ['db.1, tag:web,web1', ['web1', 'Web2', 'db.1']],
   ['bridge:home', ['Web2']],
+  ['tag:web,!web2', ['web1']],
+  ['! tag:prod, all, !local', ['Web2']],
 ])('%j', (selector, names) => {
   expect(select(selector)).toEqual(names);
+});
+
+test.each([
+  ['all,!wbe1', 'No machine matches "wbe1".'],
+  [',!web1', 'only leaves machines out'],
+  ['web1,!tag:web', 'leaves no machine'],
+  ['all,!', 'No machine matches "".'],
+])('%j is an error, not a larger run', (selector, message) => {
+  expect(() => select(selector)).toThrow(message);
 });
 
 test('a part that matches nothing is an error, not a smaller run', () => {

@@ -14,30 +14,59 @@ export function matchesGlob(pattern: string, text: string): boolean {
   return /^\**$/.test(pattern.slice(inPattern));
 }
 
-/** The machines that a selector names, in the order of `machines`. Case is ignored. */
+export interface SelectorPart {
+  /** Without its `!`. */
+  text: string;
+  isLeftOut: boolean;
+  kind: 'name' | 'tag' | 'bridge';
+  /** In lower case. */
+  pattern: string;
+}
+
+export function parseSelector(selector: string): SelectorPart[] {
+  const parts = selector
+    .split(',')
+    .map((part) => part.trim())
+    .filter(Boolean)
+    .map((part): SelectorPart => {
+      const text = part.replace(/^!\s*/, '');
+      const [, kind = 'name', pattern = ''] = /^(?:(tag|bridge):)?(.*)$/s.exec(text.toLowerCase()) ?? [];
+      return { text, isLeftOut: part.startsWith('!'), kind: kind as SelectorPart['kind'], pattern };
+    });
+  if (parts.length === 0)
+    throw new SysadmError('invalid', 'Name a machine, a glob, tag:TAG, bridge:NAME or all.');
+  // An empty variable before the comma must not come to mean every machine.
+  if (parts.every(({ isLeftOut }) => isLeftOut))
+    throw new SysadmError(
+      'invalid',
+      `"${selector}" only leaves machines out. Say from which, as in: all,${selector}`,
+    );
+  return parts;
+}
+
+export function formatSelector(parts: readonly Pick<SelectorPart, 'text' | 'isLeftOut'>[]): string {
+  return parts.map(({ text, isLeftOut }) => (isLeftOut ? `!${text}` : text)).join(',');
+}
+
+/** The machines that a selector names, in the order of `machines`. Case and the order of its parts are ignored. */
 export function selectMachines(
   selector: string,
   machines: readonly Machine[],
   bridgeNameOf: (machine: Machine) => string | undefined,
 ): Machine[] {
-  const parts = selector
-    .split(',')
-    .map((part) => part.trim())
-    .filter(Boolean);
-  if (parts.length === 0)
-    throw new SysadmError('invalid', 'Name a machine, a glob, tag:TAG, bridge:NAME or all.');
-
-  const chosen = new Set<Machine>();
-  for (const part of parts) {
-    const [, kind = 'name', pattern = ''] = /^(?:(tag|bridge):)?(.*)$/s.exec(part.toLowerCase()) ?? [];
+  const [chosen, leftOut] = [new Set<Machine>(), new Set<Machine>()];
+  for (const { text, isLeftOut, kind, pattern } of parseSelector(selector)) {
     const matches = machines.filter((machine) => {
       if (kind === 'name' && pattern === 'all') return true;
       const texts =
         kind === 'tag' ? machine.tags : [kind === 'bridge' ? bridgeNameOf(machine) : machine.name];
       return texts.some((text) => text !== undefined && matchesGlob(pattern, text.toLowerCase()));
     });
-    if (matches.length === 0) throw new SysadmError('not-found', `No machine matches "${part}".`);
-    for (const machine of matches) chosen.add(machine);
+    // After a "!" too: a slip there would run on the very machine that was to be spared.
+    if (matches.length === 0) throw new SysadmError('not-found', `No machine matches "${text}".`);
+    for (const machine of matches) (isLeftOut ? leftOut : chosen).add(machine);
   }
-  return machines.filter((machine) => chosen.has(machine));
+  const selected = machines.filter((machine) => chosen.has(machine) && !leftOut.has(machine));
+  if (selected.length === 0) throw new SysadmError('not-found', `"${selector}" leaves no machine.`);
+  return selected;
 }

@@ -1,5 +1,6 @@
 import type { RpcLink } from '../../link/rpc-link.js';
 import { ApiError, SysadmError } from '../../protocol/errors.js';
+import { loginReplySchema } from '../../protocol/subsystems/logins.js';
 import type { LoggedInLink } from '../connections/session.js';
 
 /** Closes the link if the login fails, and words a refusal for a person. */
@@ -9,7 +10,10 @@ export async function awaitLogin(
   refusal: string,
 ): Promise<LoggedInLink> {
   try {
-    return { link, reply: await attempt };
+    const reply = await attempt;
+    // The original answers a wrong password so while another login is live, and then acts as that account.
+    if (!loginReplySchema.safeParse(reply).data?.[0]) throw new ApiError(401, 'No token was given.');
+    return { link, reply };
   } catch (error) {
     link.close();
     if (!(error instanceof ApiError) || ![401, 403].includes(error.status)) throw error;

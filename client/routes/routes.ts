@@ -1,26 +1,40 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
+import type { Channel } from '../../link/channel.js';
 import { dial, probeFingerprint, untrustedKey, type DialOptions } from '../../link/dial.js';
 import { logInWithKey } from '../../link/key-login.js';
 import { toWireKey } from '../../link/public-key.js';
 import { RpcLink } from '../../link/rpc-link.js';
 import { parseAddress, type Address } from '../../protocol/address.js';
 import { SysadmError } from '../../protocol/errors.js';
-import { addressOf, isRemote } from '../../protocol/route.js';
+import { addressOf, bridgeOf, isRemote } from '../../protocol/route.js';
 import type { BridgeConnections } from '../bridges/bridge-connections.js';
 import { Session, type LoggedInLink } from '../connections/session.js';
 import type { Identities } from '../identities/identities.js';
 import type { Log } from '../log.js';
+import { CLONE_CURE, hostOf, type KnownHosts } from '../machines/known-hosts.js';
+import type { MachineStore } from '../machines/machine-store.js';
 import type { Credentials, Machine } from '../types.js';
 import { openEmbedded } from './embedded.js';
 import { awaitLogin } from './login.js';
+import { checkHostAtAddress, chooseOnBridge } from './recognise.js';
 
 /** PAM may wait on a directory service, and slows down after a wrong password. */
 const PASSWORD_PATIENCE_MS = 60_000;
+
+const ORIGINAL_KEY_CAUSE =
+  'It ran the original server, which makes a new key each time it starts. Enrolling it installs ours, which keeps its key.';
+
+interface Keys {
+  fingerprint: string;
+  privateKey: KeyObject;
+}
 
 interface Parts {
   bridgeConnections: BridgeConnections;
   identities: Identities;
   log: Log;
+  store: MachineStore;
+  knownHosts: KnownHosts;
   embedded: { dataDir: string; launch: (dataDir: string) => void };
 }
 
@@ -34,7 +48,31 @@ export class Routes {
 
   /** Logs in without a password: with the machine's identity, or to the embedded server with its token. */
   async open(machine: Machine, options: DialOptions = {}): Promise<Session> {
-    return this.#begin(machine, await this.#logIn(machine, options), options);
+    const { route, name } = machine;
+    const { embedded, knownHosts, log } = this.#parts;
+    if (route.kind === 'local') {
+      const login = await openEmbedded(
+        embedded.dataDir,
+        embedded.launch,
+        (error) => log.error(name, error),
+        options.signal,
+      );
+      return this.#begin(machine, login, options);
+    }
+    const fingerprint = await this.#pinOf(machine, options);
+    const { privateKey, keyName } = await this.#keyFor(machine);
+    const keys = { fingerprint, privateKey };
+    const session = await (route.kind === 'bridge'
+      ? this.#openOnBridge(machine, route.bridgeId, keys, options)
+      : this.#openAt(machine, parseAddress(route.address), keys, options));
+    log.note(name, `logged in with the key "${keyName}" (route: ${route.kind})`);
+    try {
+      knownHosts.remember(machine, hostOf(session));
+    } catch (error) {
+      // A full disk here must not keep results from being fetched.
+      log.error(name, error);
+    }
+    return session;
   }
 
   async openByPassword(
@@ -43,7 +81,7 @@ export class Routes {
     options: DialOptions = {},
   ): Promise<Session> {
     const address = this.#addressFor(machine);
-    const channel = await dial(address, await this.#pinOf(machine, {}), options);
+    const channel = await this.#dial(machine, address, await this.#pinOf(machine, {}), options);
     const link = new RpcLink(channel, { silenceLimitMs: PASSWORD_PATIENCE_MS });
     const attempt = link.request('rpc', 'auth', { username: user, password });
     const refusal = `${machine.name} did not accept the password for "${user}".`;
@@ -92,26 +130,74 @@ export class Routes {
     return Session.begin(login, (error) => this.#parts.log.error(name, error), signal);
   }
 
-  async #logIn(machine: Machine, options: DialOptions): Promise<LoggedInLink> {
-    const { route, name } = machine;
-    if (route.kind === 'local') {
-      const { dataDir, launch } = this.#parts.embedded;
-      return openEmbedded(dataDir, launch, (error) => this.#parts.log.error(name, error), options.signal);
-    }
-    const fingerprint = await this.#pinOf(machine, options);
-    const { privateKey, keyName } = await this.#keyFor(machine);
-    const refusal = `${name} did not accept the key.`;
-    let login: LoggedInLink;
-    if (route.kind === 'bridge') {
-      const { server, windowBytes } = await this.#parts.bridgeConnections.reach(route.bridgeId, fingerprint);
-      const sealed = await server.openLink(name, fingerprint, privateKey);
-      login = { ...(await awaitLogin(sealed.link, sealed.login, refusal)), windowBytes };
-    } else {
-      const link = new RpcLink(await dial(parseAddress(route.address), fingerprint, options));
-      login = await awaitLogin(link, logInWithKey(link, privateKey, fingerprint), refusal);
-    }
-    this.#parts.log.note(name, `logged in with the key "${keyName}" (route: ${route.kind})`);
-    return login;
+  async #dial(
+    machine: Machine,
+    address: Address,
+    fingerprint: string,
+    options: DialOptions,
+  ): Promise<Channel> {
+    return dial(address, fingerprint, options).catch((error: unknown) => {
+      if (
+        !(error instanceof SysadmError) ||
+        error.code !== 'untrusted' ||
+        !this.#parts.knownHosts.of(machine).isOriginal
+      )
+        throw error;
+      throw new SysadmError(error.code, `${error.message} ${ORIGINAL_KEY_CAUSE}`, error.fingerprint);
+    });
+  }
+
+  async #openAt(
+    machine: Machine,
+    address: Address,
+    { fingerprint, privateKey }: Keys,
+    options: DialOptions,
+  ): Promise<Session> {
+    const link = new RpcLink(await this.#dial(machine, address, fingerprint, options));
+    const login = await awaitLogin(
+      link,
+      logInWithKey(link, privateKey, fingerprint),
+      `${machine.name} did not accept the key.`,
+    );
+    const session = await this.#begin(machine, login, options);
+    checkHostAtAddress(machine, this.#parts.knownHosts.of(machine), session);
+    return session;
+  }
+
+  async #openOnBridge(
+    machine: Machine,
+    bridgeId: string,
+    { fingerprint, privateKey }: Keys,
+    options: DialOptions,
+  ): Promise<Session> {
+    const { bridgeConnections, knownHosts } = this.#parts;
+    const { servers, windowBytes } = await bridgeConnections.reach(bridgeId, fingerprint);
+    const candidates = servers.map((server) => ({
+      claimedHostname: () => server.claimedHostname(),
+      open: async (): Promise<Session> => {
+        const { link, login } = await server.openLink(machine.name, fingerprint, privateKey);
+        return this.#begin(
+          machine,
+          { ...(await awaitLogin(link, login, `${machine.name} did not accept the key.`)), windowBytes },
+          options,
+        );
+      },
+    }));
+    const known = knownHosts.of(machine);
+    const rivals =
+      known.hostname === undefined
+        ? this.#othersWithKey(machine, fingerprint).filter((other) => bridgeOf(other) === bridgeId)
+        : [];
+    return chooseOnBridge(
+      machine,
+      known,
+      rivals.flatMap((other) => knownHosts.of(other).hostname ?? []),
+      candidates,
+    );
+  }
+
+  #othersWithKey({ id }: Machine, fingerprint: string): Machine[] {
+    return this.#parts.store.list().filter((other) => other.id !== id && other.fingerprint === fingerprint);
   }
 
   #addressFor(machine: Machine): Address {
@@ -122,7 +208,14 @@ export class Routes {
 
   async #pinOf(machine: Machine, { signal }: DialOptions): Promise<string> {
     if (machine.fingerprint) return machine.fingerprint;
-    throw untrustedKey(machine.name, null, (await this.offeredKey(machine, signal)) ?? '');
+    const offered = (await this.offeredKey(machine, signal)) ?? '';
+    const { message } = untrustedKey(machine.name, null, offered);
+    const twin = machine.announcedFingerprint && this.#othersWithKey(machine, offered)[0];
+    throw new SysadmError(
+      'untrusted',
+      twin ? `${message} That is the key of ${twin.name} too. ${CLONE_CURE}` : message,
+      offered,
+    );
   }
 
   async #keyFor(machine: Machine): Promise<{ privateKey: KeyObject; keyName: string }> {

@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import { EventEmitter } from 'node:events';
 import { expect, test } from 'vitest';
 import { ActiveRun } from './active-run.js';
 import { newResult, newRun } from './records.js';
@@ -7,7 +8,17 @@ test('a rolling run never exceeds its batch, starts nothing once it should stop,
   const happenings = fc.array(
     fc.tuple(
       fc.nat(),
-      fc.constantFrom('succeeded', 'succeeded', 'failed', 'unreachable', 'cancel', 'lostTouch'),
+      fc.constantFrom(
+        'succeeded',
+        'succeeded',
+        'failed',
+        'unreachable',
+        'cancel',
+        'overdue',
+        'away',
+        'away',
+        'back',
+      ),
     ),
   );
   const limit = fc.option(fc.integer({ min: 1, max: 4 }), { nil: undefined });
@@ -24,6 +35,7 @@ test('a rolling run never exceeds its batch, starts nothing once it should stop,
         const launched = [];
         const underWay = () => launched.filter((job) => !job.isFinished);
         let isStopped = false;
+        const presences = [];
         const host = {
           launch(job) {
             expect(isStopped).toBe(false);
@@ -31,11 +43,17 @@ test('a rolling run never exceeds its batch, starts nothing once it should stop,
               launched.filter((other) => other.isFinished && other.record.state !== 'succeeded').length,
             ).toBeLessThan(maxFailures ?? Infinity);
             launched.push(job);
-            expect(underWay().length).toBeLessThanOrEqual(batch ?? Infinity);
+            const away = presences.filter(({ holdsPlace, job }) => holdsPlace && job.isFinished);
+            expect(underWay().length + away.length).toBeLessThanOrEqual(batch ?? Infinity);
             job.update({ state: 'running' });
           },
           cancel: (job) => job.finish('cancelled', ''),
           changed() {},
+          notify() {},
+          watch(job) {
+            const presence = Object.assign(new EventEmitter(), { job, holdsPlace: false, stop() {} });
+            return presences[presences.push(presence) - 1];
+          },
         };
         const run = new ActiveRun(
           newRun('id', { steps: [{ argv: ['true'] }], batch, maxFailures }, results, null),
@@ -46,11 +64,18 @@ test('a rolling run never exceeds its batch, starts nothing once it should stop,
         expect(launched).toHaveLength(Math.min(count, batch ?? count));
 
         for (const [pick, what] of script) {
-          if (what === 'cancel' || what === 'lostTouch') {
+          const presence = presences[pick % presences.length];
+          if (what === 'cancel') {
             isStopped = true;
-            run[what]();
+            run.cancel();
+          } else if (what === 'overdue') {
+            isStopped ||= presence !== undefined;
+            presence?.emit('overdue');
+          } else if (what === 'away' || what === 'back') {
+            if (presence) Object.assign(presence, { holdsPlace: what === 'away' }).emit('change');
           } else underWay()[pick % underWay().length]?.finish(what, '');
         }
+        for (const presence of presences) Object.assign(presence, { holdsPlace: false }).emit('change');
         while (underWay().length > 0) underWay()[0].finish('succeeded', '');
         run.summarize();
 

@@ -1,7 +1,10 @@
 import { plural } from '../../protocol/format.js';
 import { jobSpecOf } from '../../protocol/job-schemas.js';
 import type { JobSpec } from '../../protocol/jobs.js';
+import { hasGoneWell } from '../../protocol/outcome.js';
+import { now } from '../moment.js';
 import type { OutputSlice } from '../types.js';
+import { AWAY_LIMIT_MS, type Presence } from './presence.js';
 import { progressOf, type ResultRecord, type RunRecord } from './records.js';
 import { stopLevels } from './run-store.js';
 import { TrackedJob, type JobOwner } from './tracked-job.js';
@@ -13,6 +16,9 @@ export interface RunHost {
   launch(job: TrackedJob): void;
   /** Asks the job's machine to end it, now or when next connected. */
   cancel(job: TrackedJob): void;
+  /** Watches whether its machine stays. Undefined for one that has been removed. */
+  watch(job: TrackedJob): Presence | undefined;
+  notify(message: string): void;
   changed(run: ActiveRun, job: TrackedJob): void;
   received(run: ActiveRun, job: TrackedJob, slice: OutputSlice): void;
   saved(): Promise<void>;
@@ -31,6 +37,10 @@ export class ActiveRun implements JobOwner {
   readonly #host: RunHost;
   readonly #waiting: TrackedJob[];
   readonly #underWay = new Set<TrackedJob>();
+  /** Of a rolling run's machines, while others wait their turn. */
+  readonly #presences = new Map<TrackedJob, Presence>();
+  /** Undefined for a run that was taken over. */
+  #startedAt: number | undefined;
   #failures = 0;
   #isAdvancing = false;
 
@@ -63,23 +73,25 @@ export class ActiveRun implements JobOwner {
     if (this.#isAdvancing) return;
     this.#isAdvancing = true;
     const { batch = Infinity, maxFailures = Infinity } = this.record.request;
-    for (
-      let job;
-      this.#failures < maxFailures && this.#underWay.size < batch && (job = this.#waiting.shift());
-    ) {
+    for (let job; this.#failures < maxFailures && this.#hasRoom(batch) && (job = this.#waiting.shift());) {
       this.#underWay.add(job);
-      job.turnAt = Date.now();
-      job.update({ state: 'connecting' });
+      this.#startedAt ??= performance.now();
+      job.turnAt = now();
+      job.update({ state: 'connecting', reason: null });
+      if (batch < this.jobs.length && this.#waiting.length > 0) this.#watch(job);
       this.#host.launch(job);
     }
     if (this.#failures >= maxFailures)
       this.#skipWaiting(`Not started, because ${plural(this.#failures, 'machine')} failed.`);
+    if (this.#waiting.length === 0) this.stopWatching();
+    else this.#sayWhoIsAwaited();
     this.#isAdvancing = false;
   }
 
   cancel(): void {
     this.record.summary.cancelRequested = true;
     this.#waiting.length = 0;
+    this.stopWatching();
     for (const job of this.jobs) {
       if (job.isUnsent) job.finish('cancelled', 'Cancelled before it started.');
       else if (!job.isFinished) this.#host.cancel(job);
@@ -95,14 +107,15 @@ export class ActiveRun implements JobOwner {
   /** Brings the summary in line with the results. */
   summarize(): void {
     const summary = { ...this.record.summary, ...progressOf(this.record.results) };
-    if (summary.state !== 'running') summary.finishedAt ??= this.#endTime();
+    if (summary.state !== 'running' && summary.finishedAt === null)
+      [summary.finishedAt, summary.durationMs] = [this.#endTime(), this.#duration()];
     this.record.summary = summary;
   }
 
   changed(job: TrackedJob): void {
     this.#host.changed(this, job);
     if (!job.isFinished || !this.#underWay.delete(job)) return;
-    if (job.record.state !== 'succeeded') this.#failures++;
+    if (!hasGoneWell(job.record)) this.#failures++;
     this.advance();
   }
 
@@ -110,12 +123,60 @@ export class ActiveRun implements JobOwner {
     this.#host.received(this, job, slice);
   }
 
-  lostTouch(): void {
-    this.#skipWaiting('Not started, because the run was out of touch for over 5 minutes.');
+  stopWatching(): void {
+    for (const presence of this.#presences.values()) presence.stop();
+    this.#presences.clear();
   }
 
   saved(): Promise<void> {
     return this.#host.saved();
+  }
+
+  #watch(job: TrackedJob): void {
+    const presence = this.#host.watch(job);
+    if (!presence) return;
+    this.#presences.set(job, presence);
+    presence.on('change', () => this.advance()).once('overdue', () => this.#giveUpOn(job));
+  }
+
+  /** A machine keeps its place past its job's end, until it is known to have stayed or to be back. */
+  #hasRoom(batch: number): boolean {
+    if (batch >= this.jobs.length) return true;
+    const places = new Set(this.#underWay);
+    for (const [job, { holdsPlace }] of this.#presences) if (holdsPlace) places.add(job);
+    return places.size < batch;
+  }
+
+  #sayWhoIsAwaited(): void {
+    const names = [...this.#presences].flatMap(([{ record }, { isAwaited }]) =>
+      isAwaited ? [record.machineName] : [],
+    );
+    const reason =
+      names.length > 0
+        ? `Waiting for ${names.slice(0, 3).join(', ')}${names.length > 3 ? ' and others' : ''} to come back.`
+        : null;
+    const [next] = this.#waiting;
+    if (next && next.record.reason !== reason) next.update({ reason });
+  }
+
+  /** Its job stays open, since the true result may yet come. */
+  #giveUpOn(job: TrackedJob): void {
+    const cause = `${job.record.machineName} was out of touch for over ${AWAY_LIMIT_MS / 60_000} minutes`;
+    this.stopWatching();
+    job.update({ isOverdue: true });
+    this.#skipWaiting(`Not started, because ${cause}.`);
+    this.#host.notify(`A rolling run skipped its remaining machines, because ${cause}.`);
+  }
+
+  #duration(): number | null {
+    const { request, results } = this.record;
+    const started = results.filter(({ startedAt }) => startedAt !== null);
+    if (started.length === 0 || started.some(({ durationMs }) => durationMs === null)) return null;
+    const longest = Math.max(...started.map(({ durationMs }) => durationMs ?? 0));
+    if (!request.batch || started.length === 1) return longest;
+    return this.#startedAt === undefined
+      ? null
+      : Math.max(longest, Math.round(performance.now() - this.#startedAt));
   }
 
   /** An end that was learnt long after, as on waking, is dated by how long the jobs took. */

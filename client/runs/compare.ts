@@ -19,11 +19,26 @@ function urgency(state: ResultState): number {
   return state === 'skipped' || state === 'cancelled' ? 1 : 0;
 }
 
+function rank({ state, isDuplicate }: ResultGroup): number {
+  return isDuplicate ? 4 : urgency(state);
+}
+
 export function groupResults(results: readonly ResultRecord[]): ResultGroup[] {
   const groups = new Map<string, ResultGroup>();
-  for (const { state, exitCode, digest, position, machineName } of results) {
-    const key = isFinalResultState(state) ? `${state} ${exitCode} ${digest ?? position}` : state;
-    const group = groups.get(key) ?? { state, exitCode, positions: [], machineNames: [], isLargest: false };
+  for (const { state, exitCode, digest, position, machineName, isDuplicate } of results) {
+    const key = isDuplicate
+      ? 'duplicate'
+      : isFinalResultState(state)
+        ? `${state} ${exitCode} ${digest ?? position}`
+        : state;
+    const group = groups.get(key) ?? {
+      state,
+      exitCode,
+      positions: [],
+      machineNames: [],
+      isLargest: false,
+      ...(isDuplicate && { isDuplicate }),
+    };
     group.positions.push(position);
     group.machineNames.push(machineName);
     groups.set(key, group);
@@ -32,8 +47,9 @@ export function groupResults(results: readonly ResultRecord[]): ResultGroup[] {
     (left, right) =>
       right.positions.length - left.positions.length || urgency(right.state) - urgency(left.state),
   );
-  if (bySize[0]) bySize[0].isLargest = true;
-  return bySize.sort((left, right) => urgency(left.state) - urgency(right.state));
+  const largest = bySize.find(({ isDuplicate }) => !isDuplicate);
+  if (largest) largest.isLargest = true;
+  return bySize.sort((left, right) => rank(left) - rank(right));
 }
 
 function linesOf({ bytes }: OutputSlice): string[] {

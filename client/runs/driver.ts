@@ -11,6 +11,7 @@ import { MachineJobs } from './machine-jobs.js';
 import { OutputGate } from './output-gate.js';
 import type { OutputStore } from './output-store.js';
 import { Ownership } from './ownership.js';
+import { Presence } from './presence.js';
 import { Recorder } from './recorder.js';
 import { newResult, newRun, type ResultRecord, type RunRecord } from './records.js';
 import type { Retention } from './retention.js';
@@ -48,6 +49,11 @@ export class Driver {
   readonly #host: RunHost = {
     launch: (job) => this.#drive(job),
     cancel: (job) => this.#machineJobs.get(job.record.machineId)?.cancel(job),
+    watch: (job) =>
+      this.#parts.machines.byId(job.record.machineId)
+        ? new Presence(this.#parts.connections.to(job.record.machineId), job)
+        : undefined,
+    notify: (message) => this.#parts.events.emit('notice', message),
     changed: (run, job) => this.#recorder.changed(run, job),
     received: (run, job, slice) => this.#recorder.received(run, job, slice),
     saved: () => this.#recorder.saved(),
@@ -75,8 +81,9 @@ export class Driver {
 
   start(request: RunRequest, machines: readonly Machine[], isAttended: boolean): RunRecord {
     const id = newId();
+    // One id for all, so that a server which two entries reach takes the job only once.
     const results = machines.map((machine, position) =>
-      newResult(position, machine, `${this.#jobPrefix}${id}-${position}`),
+      newResult(position, machine, `${this.#jobPrefix}${id}`),
     );
     const record = newRun(id, request, results, null);
     this.#parts.store.insert(record, this.#ownership.take());
@@ -114,6 +121,7 @@ export class Driver {
   }
 
   close(): void {
+    for (const run of this.active.values()) run.stopWatching();
     for (const jobs of this.#machineJobs.values()) jobs.close();
     this.#recorder.close();
     this.#ownership.release();
@@ -138,14 +146,14 @@ export class Driver {
   }
 
   #jobsOn(machineId: string): MachineJobs {
-    const { connections, isResident } = this.#parts;
+    const { connections, machines, isResident } = this.#parts;
     const jobs =
       this.#machineJobs.get(machineId) ??
-      new MachineJobs(
-        connections.to(machineId),
-        this.gate,
-        isResident ? this.#foreignWatch(machineId) : undefined,
-      );
+      new MachineJobs(connections.to(machineId), {
+        gate: this.gate,
+        fingerprint: () => machines.byId(machineId)?.fingerprint ?? null,
+        foreign: isResident ? this.#foreignWatch(machineId) : undefined,
+      });
     this.#machineJobs.set(machineId, jobs);
     return jobs;
   }

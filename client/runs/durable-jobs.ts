@@ -1,6 +1,14 @@
+import { outdated } from '../../protocol/capabilities.js';
 import { ApiError, SysadmError } from '../../protocol/errors.js';
 import { jobStatusSchema } from '../../protocol/job-schemas.js';
-import { jobLimits, JOBS_TOPIC, type JobStatus, type JournalPosition } from '../../protocol/jobs.js';
+import {
+  belowHome,
+  jobLimits,
+  JOBS_TOPIC,
+  type JobSpec,
+  type JobStatus,
+  type JournalPosition,
+} from '../../protocol/jobs.js';
 import { readOutputFrame } from '../../protocol/output-frame.js';
 import { readReply, type Session } from '../connections/session.js';
 import { isStillWanted, type JobContext, type JobProtocol } from './job-protocol.js';
@@ -13,6 +21,22 @@ function isRefusal(error: unknown): error is ApiError {
 
 function isOutdated(error: unknown): error is SysadmError {
   return error instanceof SysadmError && error.code === 'outdated';
+}
+
+/** No process exits with this or more. */
+const IMPOSSIBLE_EXIT_CODE = 2 ** 32;
+
+/**
+ * A run's jobs share one id, and differ in an accepted exit code that cannot occur. So any server, a released one
+ * too, takes the same entry's job again as a repeat, and refuses that of a second entry that leads to it.
+ */
+function specFor({ owner: { spec }, record: { position } }: TrackedJob, session: Session): JobSpec {
+  const below = belowHome(spec.cwd);
+  if (below && !session.has('home-folder')) throw outdated('"~" in the working folder');
+  const accepted = [...new Set(spec.okExitCodes)].filter((code) => code !== 0);
+  const okExitCodes = position === 0 ? spec.okExitCodes : [...accepted, IMPOSSIBLE_EXIT_CODE + position];
+  // Every server starts a job at home by default.
+  return { ...spec, okExitCodes, cwd: below === '' ? undefined : spec.cwd };
 }
 
 /** Drives jobs through `rpc/jobs`: each runs at most once, and its output resumes where it stopped. */
@@ -85,12 +109,24 @@ export class DurableJobs implements JobProtocol {
   }
 
   async #submit(job: TrackedJob): Promise<void> {
-    const reply = await this.#session.ask('jobs', 'submit', {
-      ...job.owner.spec,
-      id: job.record.delivery.jobId,
-      follow: true,
-    });
-    await this.#acknowledged(job, reply.job);
+    const { jobId: id } = job.record.delivery;
+    try {
+      const reply = await this.#session.ask('jobs', 'submit', {
+        ...specFor(job, this.#session),
+        id,
+        follow: true,
+      });
+      await this.#acknowledged(job, reply.job);
+    } catch (error) {
+      if (!isRefusal(error) || error.status !== 409) throw error;
+      const twins = job.owner.jobs.filter(
+        ({ record }) =>
+          record !== job.record && record.delivery.journal === this.#position.journal && !record.isDuplicate,
+      );
+      // An id that was withdrawn is refused in the same way, and then nothing ran.
+      if (twins.length === 0 || !(await this.#session.ask('jobs', 'get', { id })).job) throw error;
+      job.skipAsDuplicate(twins);
+    }
   }
 
   /** A server restored from a backup gives the same numbers to other jobs, so the id is asked for first. */
@@ -150,17 +186,17 @@ export class DurableJobs implements JobProtocol {
 
   #onStatus(status: JobStatus): void {
     this.#position.seq = Math.max(this.#position.seq, status.seq);
-    const job = this.#byNumber.get(status.number) ?? this.#unacknowledged(status);
+    const job = this.#byNumber.get(status.number) ?? this.#notYetFollowed(status);
     if (job) this.#apply(job, status);
     else this.#recordForeign(status);
     this.#advanceCursor(status.seq);
   }
 
-  /** A job's first events may come before the reply that names it. */
-  #unacknowledged({ id, number }: JobStatus): TrackedJob | undefined {
+  /** A job from an earlier session. One whose number is not known yet learns all from the reply that names it. */
+  #notYetFollowed({ id, number }: JobStatus): TrackedJob | undefined {
     for (const job of this.#context.jobs) {
       const { jobId, journal, jobNumber } = job.record.delivery;
-      if (jobId === id && journal === this.#position.journal && (jobNumber ?? number) === number) return job;
+      if (jobId === id && journal === this.#position.journal && jobNumber === number) return job;
     }
   }
 

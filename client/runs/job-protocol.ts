@@ -1,12 +1,13 @@
 import type { JobStatus, Step } from '../../protocol/jobs.js';
+import { atMostSince } from '../moment.js';
 import type { OutputGate } from './output-gate.js';
 import type { TrackedJob } from './tracked-job.js';
 
-/** A job that is not sent within this long of its turn, by the wall clock, is never sent. */
+/** A job that is not sent within this long of its turn, sleep included, is never sent. */
 export const SEND_WINDOW_MS = 60_000;
 
 export function isStillWanted(job: TrackedJob): boolean {
-  return job.turnAt !== undefined && Date.now() - job.turnAt < SEND_WINDOW_MS && !job.owner.isCancelled;
+  return job.turnAt !== undefined && atMostSince(job.turnAt) < SEND_WINDOW_MS && !job.owner.isCancelled;
 }
 
 /** How jobs are driven over one session: with our additions, or as the original server allows. */
@@ -43,6 +44,8 @@ export interface ForeignWatch {
 
 export interface JobContext {
   gate: OutputGate;
+  /** The machine's pinned key. */
+  fingerprint(): string | null;
   foreign: ForeignWatch | undefined;
   /** The unfinished jobs on this machine. */
   jobs: ReadonlySet<TrackedJob>;

@@ -2,15 +2,14 @@ import { errorMessage } from '../../protocol/errors.js';
 import type { Connection } from '../connections/connection.js';
 import { CONNECT_PATIENCE_MS } from '../connections/reconnector.js';
 import type { Session } from '../connections/session.js';
+import { atMostSince } from '../moment.js';
 import { DurableJobs } from './durable-jobs.js';
-import { isStillWanted, type ForeignWatch, type JobProtocol } from './job-protocol.js';
-import type { OutputGate } from './output-gate.js';
+import { isStillWanted, type JobContext, type JobProtocol } from './job-protocol.js';
 import { PlainJobs } from './plain-jobs.js';
 import type { TrackedJob } from './tracked-job.js';
 
 /** A link that has been quiet for longer is tested first: a job sent into a dead one has an unknown fate. */
 const FRESH_LINK_MS = 250;
-const OUT_OF_TOUCH_MS = 5 * 60_000;
 
 interface Attachment {
   session: Session;
@@ -24,16 +23,14 @@ interface Attachment {
 /** The unfinished jobs on one machine, carried over from each session to the next. */
 export class MachineJobs {
   readonly #connection: Connection;
-  readonly #gate: OutputGate;
-  readonly #foreign: ForeignWatch | undefined;
+  readonly #context: Omit<JobContext, 'jobs'>;
   readonly #jobs = new Set<TrackedJob>();
   readonly #deadlines = new Map<TrackedJob, NodeJS.Timeout>();
   #attachment: Attachment | undefined;
 
-  constructor(connection: Connection, gate: OutputGate, foreign: ForeignWatch | undefined) {
+  constructor(connection: Connection, context: Omit<JobContext, 'jobs'>) {
     this.#connection = connection;
-    this.#gate = gate;
-    this.#foreign = foreign;
+    this.#context = context;
   }
 
   get count(): number {
@@ -71,16 +68,12 @@ export class MachineJobs {
   }
 
   attach(session: Session): void {
-    const lastContact = this.#attachment?.session.lastReplyAt ?? Date.now();
-    if (Date.now() - lastContact > OUT_OF_TOUCH_MS) {
-      for (const job of this.#jobs) if (!job.isUnsent) job.owner.lostTouch();
-    }
-    const context = { gate: this.#gate, foreign: this.#foreign, jobs: this.#jobs };
+    const context = { ...this.#context, jobs: this.#jobs };
     const protocol = session.hasDurableJobs
       ? new DurableJobs(session, context)
       : new PlainJobs(session, context);
     const attachment = (this.#attachment = { session, protocol, taken: new WeakSet() });
-    if (this.#foreign) this.#attempt(attachment, async () => {});
+    if (this.#context.foreign) this.#attempt(attachment, async () => {});
     for (const job of this.#jobs) this.#takeUp(attachment, job);
   }
 
@@ -95,10 +88,14 @@ export class MachineJobs {
   }
 
   giveUpAbandoned(): void {
-    if (this.isConnected) return;
+    // The original cannot be made to stop a job, so there one may be given up on while connected.
+    if (this.isConnected && !this.#attachment?.session.isOriginal) return;
     for (const job of this.#jobs)
       if (job.owner.isAbandoned)
-        job.finish('unknown', 'Given up while the machine was out of touch. The job may still be running.');
+        job.finish(
+          'unknown',
+          `Given up ${this.isConnected ? 'on' : 'while the machine was out of touch'}. The job may still be running.`,
+        );
   }
 
   finishAll(reason: string): void {
@@ -125,9 +122,10 @@ export class MachineJobs {
     this.#attempt(attachment, async () => {
       if (job.isFinished) return;
       if (!job.isUnsent) return protocol.resume(job);
-      if (Date.now() - session.lastReplyAt > FRESH_LINK_MS) await session.request('rpc', 'identify');
+      if (atMostSince(session.lastReplyAt) > FRESH_LINK_MS) await session.request('rpc', 'identify');
       if (isStillWanted(job)) await protocol.send(job);
-      else job.finish('unreachable', 'This computer slept before the job could be sent.');
+      else
+        job.finish('unreachable', 'This computer slept, or its clock jumped, before the job could be sent.');
     });
   }
 

@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { joinCommand, splitCommand } from '../../protocol/dispatcher-command.js';
 import { ApiError, SysadmError } from '../../protocol/errors.js';
-import { jobLimits, type JobSpec } from '../../protocol/jobs.js';
+import { belowHome, jobLimits, type JobSpec } from '../../protocol/jobs.js';
 import type { Session } from '../connections/session.js';
-import { killServerJob, listServerJobs } from '../machines/server-jobs.js';
+import { killServerJob, listServerJobs, NOT_STOPPED } from '../machines/server-jobs.js';
+import { atMostSince } from '../moment.js';
 import { readDispatcherEvent, type DispatcherEvent } from './dispatcher-event.js';
 import type { JobContext, JobProtocol } from './job-protocol.js';
 import type { ResultRecord } from './records.js';
@@ -13,8 +14,9 @@ type EndEvent = Extract<DispatcherEvent, { hasEnded: true }>;
 
 /** A job may leave the server's list just before its end event is sent. */
 const END_EVENT_GRACE_MS = 1000;
+const CLOCK_JUMP_MS = 60_000;
 const MAX_TIMER_MS = 2 ** 31 - 1;
-const NOT_STARTED = -1;
+const NO_EXIT_CODE = -1;
 
 function dispatcherCommands({ steps, cwd, env = {}, timeoutMs, okExitCodes, ...others }: JobSpec): string[] {
   // The time limit and the exit codes are judged here. No other option may be dropped.
@@ -26,7 +28,9 @@ function dispatcherCommands({ steps, cwd, env = {}, timeoutMs, okExitCodes, ...o
       'This server cannot set environment values without showing them to all its users.',
     );
   }
-  const enterFolder = cwd ? ['/bin/sh', '-c', 'cd -- "$0" && exec "$@"', cwd] : [];
+  const below = belowHome(cwd);
+  const [from, folder] = below === undefined ? ['', cwd] : ['~/', below || '.'];
+  const enterFolder = folder ? ['/bin/sh', '-c', `cd -- ${from}"$0" && exec "$@"`, folder] : [];
   return steps.map((step) =>
     joinCommand([...enterFolder, ...('shell' in step ? ['/bin/sh', '-c', step.shell] : step.argv)]),
   );
@@ -34,8 +38,11 @@ function dispatcherCommands({ steps, cwd, env = {}, timeoutMs, okExitCodes, ...o
 
 function outcomeOf({ commands, ran, success }: EndEvent, okExitCodes: number[]): Partial<ResultRecord> {
   const exitCode = ran.at(-1)?.exitCode ?? null;
-  if (exitCode === NOT_STARTED)
-    return { state: 'failed', exitCode: 127, reason: 'The program could not be started.' };
+  if (exitCode === NO_EXIT_CODE)
+    return {
+      state: 'failed',
+      reason: 'The program could not be started, or was ended by a signal. This server does not say which.',
+    };
   if (exitCode === null) {
     if (success === null) return { state: 'unknown', reason: 'The server did not say how it ended.' };
     return success
@@ -46,6 +53,14 @@ function outcomeOf({ commands, ran, success }: EndEvent, okExitCodes: number[]):
   if (!isAccepted) return { state: 'failed', exitCode };
   if (ran.length === commands.length) return { state: 'succeeded', exitCode };
   return { state: 'failed', exitCode, reason: 'The server stopped before the end of the chain.' };
+}
+
+/** The server's times are local and have no zone, so a change of its clock or to summer time shows in them. */
+function durationOf({ started, finished }: EndEvent, { turnAt }: TrackedJob): number | null {
+  const reported = Date.parse(`${finished}Z`) - Date.parse(`${started}Z`);
+  const seen = turnAt && performance.now() - turnAt.steady;
+  if (seen !== undefined && !(Math.abs(reported - seen) < CLOCK_JUMP_MS)) return Math.round(seen);
+  return reported >= 0 ? reported : null;
 }
 
 /** Drives jobs on an original server: output comes only at the end, and an end that was missed is lost. */
@@ -77,6 +92,11 @@ export class PlainJobs implements JobProtocol {
   async send(job: TrackedJob): Promise<void> {
     try {
       const commands = dispatcherCommands(job.owner.spec);
+      // This server would take the same id twice. It has a new key at each start, so no other has the same.
+      const server = `${this.#context.fingerprint()} ${this.#session.hostname}`;
+      const twin = job.owner.jobs.find(({ sentTo }) => sentTo === server);
+      if (twin) return job.skipAsDuplicate([twin]);
+      job.sentTo = server;
       if (!(await job.markSent({}))) return;
       await this.#session.ask('dispatcher', 'run', {
         [job.record.delivery.jobId]: commands,
@@ -108,6 +128,8 @@ export class PlainJobs implements JobProtocol {
   async #watchRunning(job: TrackedJob): Promise<void> {
     const startedAt = job.record.startedAt ?? Date.now();
     job.update({ state: 'running', reason: null, startedAt });
+    // After a take-over only the wall clock knows how long it has run.
+    const ranForMs = (): number => (job.turnAt ? atMostSince(job.turnAt) : Date.now() - startedAt);
     if (job.isFinished) return;
     if (job.owner.isCancelled) return this.cancel(job);
     const { timeoutMs } = job.owner.spec;
@@ -116,7 +138,7 @@ export class PlainJobs implements JobProtocol {
       void this.#kill(job, 'timed-out').catch((error: unknown) => this.#session.fail(error));
     this.#timeLimits.set(
       job,
-      setTimeout(expire, Math.min(MAX_TIMER_MS, Math.max(0, startedAt + timeoutMs - Date.now()))),
+      setTimeout(expire, Math.min(MAX_TIMER_MS, Math.max(0, timeoutMs - ranForMs()))),
     );
   }
 
@@ -125,8 +147,13 @@ export class PlainJobs implements JobProtocol {
     this.#timeLimits.delete(job);
     this.#killing.set(job, state);
     try {
-      if (!(await killServerJob(this.#session, job.record.delivery.jobId))) return;
-      job.update({ state, durationMs: Date.now() - (job.record.startedAt ?? Date.now()) });
+      const outcome = await killServerJob(this.#session, job.record.delivery.jobId);
+      if (outcome === 'still-running')
+        return job.update({
+          reason: `${state === 'timed-out' ? 'It passed its time limit. ' : ''}${NOT_STOPPED}`,
+        });
+      await sleep(END_EVENT_GRACE_MS);
+      if (outcome === 'ended' && this.#session.link.isOpen) job.update({ state, reason: null });
     } catch (error) {
       if (!(error instanceof ApiError)) throw error;
       job.update({ reason: `It could not be ended: ${error.message}` });
@@ -143,8 +170,8 @@ export class PlainJobs implements JobProtocol {
     clearTimeout(this.#timeLimits.get(job));
     this.#timeLimits.delete(job);
 
-    const durationMs = Math.max(0, Date.parse(`${event.finished}Z`) - Date.parse(`${event.started}Z`)) || 0;
-    const startedAt = job.record.startedAt ?? Date.now() - durationMs;
+    const durationMs = durationOf(event, job);
+    const startedAt = job.record.startedAt ?? Date.now() - (durationMs ?? 0);
     const stepResults = event.ran.slice(0, jobLimits.steps).map(({ output, exitCode }) => {
       const outputStart = job.record.outputBytes;
       job.appendOutput(outputStart, Buffer.from(output));
@@ -158,8 +185,15 @@ export class PlainJobs implements JobProtocol {
       };
     });
     const outcome = outcomeOf(event, job.owner.spec.okExitCodes ?? []);
-    const state = (outcome.state !== 'succeeded' && this.#killing.get(job)) || outcome.state;
-    job.update({ reason: null, ...outcome, state, startedAt, durationMs, stepResults });
+    // A job that gave an exit code ended by itself, whatever was asked of the server.
+    const stopped = outcome.state !== 'succeeded' && outcome.exitCode === undefined && this.#killing.get(job);
+    job.update({
+      reason: null,
+      ...(stopped ? { state: stopped } : outcome),
+      startedAt,
+      durationMs,
+      stepResults,
+    });
   }
 
   #recordForeign({ jobId, commands, started, finished }: EndEvent): TrackedJob | undefined {

@@ -1,6 +1,6 @@
 /** Runs as they are stored, and the views of them that leave the client. */
 import { formatSteps } from '../../protocol/jobs.js';
-import { isFinalResultState } from '../../protocol/outcome.js';
+import { hasGoneWell, isFinalResultState } from '../../protocol/outcome.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import type { Machine, ResultState, Run, RunRequest, RunResult, RunSummary } from '../types.js';
 
@@ -50,7 +50,7 @@ export function progressOf(results: readonly RunResult[]): Pick<RunSummary, 'sta
   for (const { state } of results) counts[state] = (counts[state] ?? 0) + 1;
   const states = Object.keys(counts) as ResultState[];
   if (!states.every(isFinalResultState)) return { state: 'running', counts };
-  if (states.some((state) => state !== 'succeeded' && state !== 'cancelled'))
+  if (results.some((result) => !hasGoneWell(result) && result.state !== 'cancelled'))
     return { state: 'failed', counts };
   return { state: counts.cancelled ? 'cancelled' : 'succeeded', counts };
 }

@@ -1,4 +1,5 @@
 import { SysadmError } from '../../protocol/errors.js';
+import { hasGoneWell } from '../../protocol/outcome.js';
 import type { RunsApi, StartOptions } from '../api.js';
 import type { Connections } from '../connections/connections.js';
 import type { Events } from '../events.js';
@@ -60,7 +61,7 @@ export class Runs implements RunsApi {
     const { request, results, summary } = this.#record(runId);
     if (which === 'failed' && summary.state === 'running')
       throw new SysadmError('conflict', 'The run has not ended yet.');
-    const chosen = results.filter(({ state }) => which === 'all' || state !== 'succeeded');
+    const chosen = results.filter((result) => which === 'all' || !hasGoneWell(result));
     if (chosen.length === 0) throw new SysadmError('invalid', 'No machine failed in that run.');
     const machineIds = chosen.map(({ machineId }) => machineId).filter((id) => this.#parts.machines.byId(id));
     if (machineIds.length === 0)
@@ -110,7 +111,7 @@ export class Runs implements RunsApi {
             ['connecting', 'online'].includes(connections.to(job.record.machineId).status.state),
         ),
       );
-    for (const deadline = Date.now() + patienceMs; isBehind() && Date.now() < deadline;) {
+    for (const deadline = performance.now() + patienceMs; isBehind() && performance.now() < deadline;) {
       await new Promise((resolve) => setTimeout(resolve, CATCH_UP_POLL_MS));
     }
     driver.flush();

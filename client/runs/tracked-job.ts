@@ -3,6 +3,7 @@ import { EventEmitter } from 'node:events';
 import { isFinalJobState, jobLimits, type JobSpec, type JobStatus } from '../../protocol/jobs.js';
 import { isFinalResultState } from '../../protocol/outcome.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
+import type { Moment } from '../moment.js';
 import type { FinalResultState, OutputSlice } from '../types.js';
 import { UnsavedOutput } from './output-store.js';
 import type { Delivery, ResultRecord } from './records.js';
@@ -15,10 +16,21 @@ export interface JobOwner {
   readonly isAbandoned: boolean;
   changed(job: TrackedJob): void;
   received(job: TrackedJob, slice: OutputSlice): void;
-  /** The job was out of sight for so long that starting more machines now would be a surprise. */
-  lostTouch(): void;
+  /** All the jobs of the run. */
+  readonly jobs: readonly TrackedJob[];
   /** Resolves once all changes so far would survive a power cut. */
   saved(): Promise<void>;
+}
+
+/** From the steps, which the server times with a clock that cannot jump. Null if an end was not seen. */
+function durationOf({ stepResults, finishedAt }: JobStatus): number | null {
+  if (
+    stepResults.length === 0 ||
+    finishedAt === null ||
+    stepResults.some(({ durationMs }) => durationMs === null)
+  )
+    return null;
+  return stepResults.reduce((sum, { durationMs }) => sum + (durationMs ?? 0), 0);
 }
 
 /** One machine's job while this process drives it. Its state only moves forward. */
@@ -26,8 +38,10 @@ export class TrackedJob extends EventEmitter<{ finished: [] }> {
   readonly owner: JobOwner;
   readonly record: ResultRecord;
   readonly unsaved: UnsavedOutput;
-  /** When its turn came, by the wall clock. A job taken over from another process has none, and is never sent. */
-  turnAt: number | undefined;
+  /** For a server that cannot tell two entries apart itself: what the one that it was sent to is known by. */
+  sentTo: string | undefined;
+  /** When its turn came. A job taken over from another process has none, and is never sent. */
+  turnAt: Moment | undefined;
 
   #hash: Hash | undefined;
   #status: JobStatus | undefined;
@@ -65,7 +79,17 @@ export class TrackedJob extends EventEmitter<{ finished: [] }> {
   }
 
   finish(state: FinalResultState, reason: string): void {
-    this.update({ state, reason: toPlainLine(reason, 500) });
+    this.update({ state, reason: toPlainLine(reason, 800) });
+  }
+
+  /** `twins` are the run's other jobs that may have reached the same server. */
+  skipAsDuplicate(twins: readonly TrackedJob[]): void {
+    const which = twins.length === 1 ? twins[0]?.record.machineName : 'another machine of this run';
+    this.update({
+      state: 'skipped',
+      isDuplicate: true,
+      reason: `It is the same server as ${which}, so the job went there only once.`,
+    });
   }
 
   /** Records that the job may run, before it can. Gives whether to go on and send it. */
@@ -83,7 +107,7 @@ export class TrackedJob extends EventEmitter<{ finished: [] }> {
   applyStatus(status: JobStatus): void {
     if (this.#status && status.seq < this.#status.seq) return;
     this.#status = status;
-    const { state, startedAt, finishedAt } = status;
+    const { state, startedAt } = status;
     const isComplete = isFinalJobState(state) && this.record.outputBytes >= status.outputBytes;
     this.update({
       // An ended job counts as running until its last output is here.
@@ -91,7 +115,7 @@ export class TrackedJob extends EventEmitter<{ finished: [] }> {
       exitCode: isComplete ? status.exitCode : null,
       reason: isComplete && status.reason ? toPlainLine(status.reason, 500) : null,
       startedAt,
-      durationMs: startedAt !== null && finishedAt !== null ? Math.max(0, finishedAt - startedAt) : null,
+      durationMs: isFinalJobState(state) ? durationOf(status) : null,
       stepResults: status.stepResults.slice(0, jobLimits.steps),
       delivery: { ...this.record.delivery, jobNumber: status.number },
     });

@@ -12,8 +12,9 @@ const FILE_NAME = 'profile.db';
 const BUSY_TIMEOUT_MS = 15_000;
 
 function storageError(path: string, error: unknown): SysadmError {
-  const isFull = ['SQLITE_FULL', 'ENOSPC'].includes(errorCode(error) ?? '');
-  const cause = isFull ? 'the disk is full. Free some space' : errorMessage(error);
+  const isFull = ['SQLITE_FULL', 'ENOSPC', 'EDQUOT'].includes(errorCode(error) ?? '');
+  const full = errorCode(error) === 'EDQUOT' ? 'your disk quota is used up' : 'the disk is full';
+  const cause = isFull ? `${full}. Free some space` : errorMessage(error);
   return Object.assign(new SysadmError('storage', `Cannot use ${path}: ${cause}.`), { cause: error });
 }
 
@@ -151,12 +152,12 @@ export class Database {
 
   #migrate(): void {
     // Entering WAL mode does not wait for other processes by itself.
-    for (const deadline = Date.now() + BUSY_TIMEOUT_MS; ;) {
+    for (const deadline = performance.now() + BUSY_TIMEOUT_MS; ;) {
       try {
         this.exec('PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL');
         break;
       } catch (error) {
-        if (errorCode((error as Error).cause) !== 'SQLITE_BUSY' || Date.now() > deadline) throw error;
+        if (errorCode((error as Error).cause) !== 'SQLITE_BUSY' || performance.now() > deadline) throw error;
         Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
       }
     }

@@ -31,7 +31,11 @@ export class Lockout {
   readonly #now: () => number;
   readonly #records = new Map<string, { failures: number[]; blockedUntil: number }>();
 
-  constructor(settings: LockoutSettings, onBlock: (address: string) => void, now: () => number = Date.now) {
+  constructor(
+    settings: LockoutSettings,
+    onBlock: (address: string) => void,
+    now: () => number = () => performance.now(),
+  ) {
     this.#settings = settings;
     this.#onBlock = onBlock;
     this.#now = now;

@@ -15,6 +15,7 @@ import { readIfPresent, readOrCreateFile, replaceFile } from './data-folder.js';
 
 const VALID_DAYS = 397;
 const RENEW_BEFORE_MS = 30 * 24 * 3600 * 1000;
+const KEY_FILE = 'tls-key.pem';
 /** Holds the fingerprint last served, which may be that of the user's own key. */
 const FINGERPRINT_FILE = 'fingerprint';
 
@@ -42,16 +43,32 @@ function parseKey(text: string, path: string): KeyObject {
   }
 }
 
-/** The key in `path`, made at first use. */
-export function readOrCreateKey(path: string, generate: () => { privateKey: KeyObject }): KeyObject {
-  const make = (): string => generate().privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
-  return parseKey(readOrCreateFile(path, make), path);
+export type KeyMaker = () => { privateKey: KeyObject };
+
+export function newKeyText(generate: KeyMaker): string {
+  return generate().privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
 }
 
-function ownKey(dataDir: string): KeyObject {
-  return readOrCreateKey(join(dataDir, 'tls-key.pem'), () =>
-    generateKeyPairSync('ec', { namedCurve: 'prime256v1' }),
+/** The key in `path`, made at first use. */
+export function readOrCreateKey(path: string, generate: KeyMaker): KeyObject {
+  return parseKey(
+    readOrCreateFile(path, () => newKeyText(generate)),
+    path,
   );
+}
+
+const makeOwnKey: KeyMaker = () => generateKeyPairSync('ec', { namedCurve: 'prime256v1' });
+
+function ownKey(dataDir: string): KeyObject {
+  return readOrCreateKey(join(dataDir, KEY_FILE), makeOwnKey);
+}
+
+/** Gives the new fingerprint. The next start makes a certificate to match. */
+export function replaceOwnKey(dataDir: string): string {
+  replaceFile(join(dataDir, KEY_FILE), newKeyText(makeOwnKey));
+  const fingerprint = fingerprintOf(createPublicKey(ownKey(dataDir)));
+  replaceFile(join(dataDir, FINGERPRINT_FILE), `${fingerprint}\n`);
+  return fingerprint;
 }
 
 function certificateFor(privateKey: KeyObject, text: string | undefined): X509Certificate | undefined {

@@ -99,13 +99,13 @@ export function runHandlers({ client: { runs }, feed }: HandlerParts): Handlers<
   };
 }
 
-export function savedHandlers({ client: { saved, runs } }: HandlerParts): Handlers<'saved'> {
+export function savedHandlers({ client: { saved } }: HandlerParts): Handlers<'saved'> {
   return {
     'saved.save': {
       args: z.tuple([savedCommand, z.nullable(text)]),
       run: (command, replacing) => saved.save(command, replacing ?? undefined),
     },
     'saved.remove': { args: oneText, run: (name) => saved.remove(name) },
-    'saved.start': { args: oneText, run: (name) => runs.start(saved.toRequest(name)).id },
+    'saved.toRequest': { args: oneText, run: (name) => saved.toRequest(name) },
   };
 }

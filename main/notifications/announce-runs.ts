@@ -25,8 +25,7 @@ interface Parts {
 }
 
 function detailOf({ runs }: Client, { id, results }: Run): string {
-  if (results.length > 1)
-    return `Results: ${describeGroups(runs.groups(id).map((group) => group.positions.length))}`;
+  if (results.length > 1) return `Results: ${describeGroups(runs.groups(id))}`;
   const { bytes } = runs.readOutput(
     id,
     0,

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { trayModel } from './tray-model.js';
 
 const machine = (name, state, fingerprint = 'pinned') => ({
-  machine: { id: name, name, fingerprint },
+  machine: { id: name, name, route: { kind: 'direct' }, fingerprint },
   state,
 });
 const running = {

@@ -17,6 +17,10 @@ const names = z.array(name).check(z.maxLength(256));
 const capabilitiesSchema = z.record(name, z.record(name, names));
 export type Capabilities = z.infer<typeof capabilitiesSchema>;
 
+/** What a server can do that no argument's name shows. `home-folder`: a job's `cwd` may start with `~`. */
+export const features = ['home-folder'] as const;
+export type Feature = (typeof features)[number];
+
 /** Among an action's arguments: the number of the stream that it opens. */
 export const streamNumber = z.int().check(z.positive(), z.lte(streamLimits.highestNumber));
 
@@ -26,8 +30,19 @@ export const about = {
     server: {
       right: 'read',
       args: noArgs,
-      reply: z.object({ version: name, capabilities: capabilitiesSchema }),
+      reply: z.object({
+        version: name,
+        capabilities: capabilitiesSchema,
+        features: names,
+        hostname: name,
+        /** Stands for the system's machine id without giving it away. Null where there is none. */
+        machineId: z.nullable(name),
+        /** New each time the server starts. */
+        instance: name,
+      }),
     },
+    /** Whether the server or its machine is going down, or is about to. */
+    leaving: { right: 'read', args: noArgs, reply: z.object({ isLeaving: z.boolean() }) },
     /** Sends back all that it is sent, to test a route. */
     echo: { right: 'read', args: z.object({ stream: streamNumber }), reply: emptyReply },
   },

@@ -62,14 +62,16 @@ export function awaitsEnrollment(machine: Machine): boolean {
 
 /** The one thing that would bring this machine online, if anything is needed. */
 export function CureButton({ machine }: { machine: Machine }): ReactNode {
-  const { state, offeredFingerprint: offered } = useStatus(machine.id);
+  const { state, reason, offeredFingerprint: offered } = useStatus(machine.id);
   const { id, name, fingerprint: pinned } = machine;
   if (state === 'online') return null;
   if (state === 'locked') return <UnlockButton />;
   if (state === 'needs-trust' && offered) {
     const onTrust = (): Promise<void> => call('machines.trust', id, offered);
     return (
-      <Button onClick={() => confirmTrust({ name, program: 'sysadm-server', pinned, offered, onTrust })}>
+      <Button
+        onClick={() => confirmTrust({ name, program: 'sysadm-server', pinned, offered, reason, onTrust })}
+      >
         Trust…
       </Button>
     );

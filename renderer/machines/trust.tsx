@@ -27,13 +27,17 @@ interface TrustRequest {
   program: Program;
   pinned: string | null;
   offered: string;
+  /** Why it is not trusted, as the client words it. */
+  reason?: string | null;
   onTrust(): Promise<unknown>;
 }
 
-export function confirmTrust({ name, program, pinned, offered, onTrust }: TrustRequest): void {
+export function confirmTrust({ name, program, pinned, offered, reason, onTrust }: TrustRequest): void {
+  const isSameKey = pinned === offered;
   const body = (
     <>
-      {pinned && (
+      {isSameKey && <Banner>{reason}</Banner>}
+      {pinned && !isSameKey && (
         <>
           <Banner>
             Its key has changed. Either it was installed afresh, or something else is answering in its place.
@@ -49,7 +53,7 @@ export function confirmTrust({ name, program, pinned, offered, onTrust }: TrustR
     </>
   );
   confirm(`Trust ${name}?`, body, {
-    action: pinned ? 'Trust the new key' : 'Trust',
+    action: pinned && !isSameKey ? 'Trust the new key' : 'Trust',
     isDangerous: Boolean(pinned),
     onSubmit: onTrust,
   });

@@ -50,9 +50,7 @@ export function FleetResults({ run }: { run: Run }): ReactNode {
       <div className="fleet-list">
         <div className="pane-bar">
           <h3 className="clamp grow">
-            {groups
-              ? describeGroups(groups.map(({ positions }) => positions.length))
-              : plural(run.machineCount, 'machine')}
+            {groups ? describeGroups(groups) : plural(run.machineCount, 'machine')}
           </h3>
           {groups && (
             <Segmented

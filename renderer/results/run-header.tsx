@@ -2,13 +2,14 @@ import { RotateCw, Square } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { ResultState, Run } from '../../client/types.js';
 import { formatDuration } from '../../protocol/format.js';
-import { describeCounts, isFinalResultState, stateLabels } from '../../protocol/outcome.js';
+import { describeCounts, hasGoneWell, isFinalResultState, stateLabels } from '../../protocol/outcome.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { describeTargets, runDuration } from '../../protocol/run-wording.js';
 import { compose } from '../run/composer-state.js';
 import { toOptionsDraft, toStepDraft } from '../run/draft.js';
 import { startRun } from '../run/start-run.js';
 import { openSavedEditor } from '../saved/saved-editor.js';
+import { appState } from '../state/app-state.js';
 import { call } from '../state/call.js';
 import { closeRun } from '../state/route.js';
 import { Button } from '../ui/button.js';
@@ -59,9 +60,11 @@ function StopButton({ run }: { run: Run }): ReactNode {
 }
 
 function EndedButtons({ run }: { run: Run }): ReactNode {
-  const failed = run.results.filter(({ state }) => state !== 'succeeded');
+  const failed = run.results.filter((result) => !hasGoneWell(result));
   function rerun(which: 'all' | 'failed'): void {
-    const names = (which === 'all' ? run.results : failed).map(({ machineName }) => machineName);
+    // Under today's names: another machine may have an old one.
+    const chosen = new Set((which === 'all' ? run.results : failed).map(({ machineId }) => machineId));
+    const names = appState.get().machines.flatMap(({ id, name }) => (chosen.has(id) ? [name] : []));
     attempt(startRun(run.request, names, () => call('runs.rerun', run.id, which)));
   }
   return (

@@ -41,7 +41,7 @@ function SavedForm({ initial }: { initial: SavedDraft }): ReactNode {
         <TextField label="Name" required value={draft.name} onChange={(name) => change({ name })} />
         <TextField
           label="Run on"
-          hint={`Such as web1, db*, tag:eu or all. ${found}`}
+          hint={`Such as web1, db*, tag:eu, all or !web2. ${found}`}
           required
           value={selector}
           onChange={(text) => change({ selector: text })}

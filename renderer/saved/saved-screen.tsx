@@ -7,7 +7,7 @@ import { LOCAL_MACHINE } from '../../protocol/route.js';
 import { blankStep, toOptionsDraft, toStepDraft } from '../run/draft.js';
 import { startRun } from '../run/start-run.js';
 import { partLabel } from '../run/targets.js';
-import { useApp } from '../state/app-state.js';
+import { appState, useApp } from '../state/app-state.js';
 import { call } from '../state/call.js';
 import { Button } from '../ui/button.js';
 import { confirm } from '../ui/dialog.js';
@@ -31,13 +31,11 @@ function edit(command: SavedCommand, name: string): void {
   });
 }
 
-async function start(command: SavedCommand): Promise<void> {
-  const machines = await call('machines.select', command.selector);
-  await startRun(
-    command,
-    machines.map(({ name }) => name),
-    () => call('saved.start', command.name),
-  );
+async function start({ name }: SavedCommand): Promise<void> {
+  const request = await call('saved.toRequest', name);
+  const chosen = new Set(request.machineIds);
+  const names = appState.get().machines.flatMap((machine) => (chosen.has(machine.id) ? [machine.name] : []));
+  await startRun(request, names, () => call('runs.start', request));
 }
 
 function remove({ name }: SavedCommand): void {

@@ -52,7 +52,7 @@ export class Logins {
     const login: Login = {
       ...grant,
       token: randomBytes(24).toString('hex'),
-      usedAt: Date.now(),
+      usedAt: performance.now(),
       endReason: undefined,
     };
     this.#byDigest.set(digestOf(login.token), login);
@@ -73,13 +73,13 @@ export class Logins {
   }
 
   isValid(login: Login): boolean {
-    if (login.method !== 'owner' && Date.now() - login.usedAt > this.#lifetimeMs)
+    if (login.method !== 'owner' && performance.now() - login.usedAt > this.#lifetimeMs)
       this.end(login, 'The login has lapsed.');
     return login.endReason === undefined;
   }
 
   touch(login: Login): void {
-    if (this.isValid(login)) login.usedAt = Date.now();
+    if (this.isValid(login)) login.usedAt = performance.now();
   }
 
   end(login: Login, reason: string): void {

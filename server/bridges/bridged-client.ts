@@ -20,20 +20,26 @@ export interface BridgeParts {
   services: Services;
   /** Throws a 429 if this bridge is asking for more links than it may. */
   admitLink(): void;
+  /** Tells whoever runs this server, once until there is other news. */
+  report(news: string): void;
   onLink(channel: Channel, origin: Origin, challenge: PendingChallenge): void;
 }
 
 function startLink(
   peer: Peer,
   args: unknown,
-  { bridgeName, services, admitLink, onLink }: BridgeParts,
+  { bridgeName, services, admitLink, report, onLink }: BridgeParts,
 ): unknown {
   const hello = helloSchema.safeParse(args).data;
-  if (!hello)
+  if (!hello) {
+    report(
+      'A client was refused: it offers only base64, which the bridge could read and change. Use our client.',
+    );
     throw new ApiError(
       400,
       'The client offers only base64, which the bridge could read and change. Use a client that sends "client_share".',
     );
+  }
   if (peer.linkCount >= MAX_LINKS_PER_PEER)
     throw new ApiError(429, `A peer may have ${MAX_LINKS_PER_PEER} links at once.`);
   admitLink();

@@ -72,15 +72,15 @@ export class Outbound {
     while (!signal.aborted) {
       let waitMs: number | undefined;
       try {
-        const link = (dialler.link = await this.#open(bridge, dialler));
-        const openedAt = Date.now();
+        const link = (dialler.link = await this.#open(bridge, dialler, report));
+        const openedAt = performance.now();
         if (signal.aborted) link.close('The server hung up.');
         refusals = 0;
         report('connected.');
         // Keys may have changed while it logged in.
         link.sendChecksums();
         report(await link.closed);
-        if (Date.now() - openedAt > STABLE_AFTER_MS) attempts = 0;
+        if (performance.now() - openedAt > STABLE_AFTER_MS) attempts = 0;
       } catch (error) {
         report(errorMessage(error));
         if (error instanceof SysadmError && error.code === 'login-refused')
@@ -90,7 +90,11 @@ export class Outbound {
     }
   }
 
-  #open({ name, address, fingerprint }: ListedBridge, dialler: Dialler): Promise<BridgeLink> {
+  #open(
+    { name, address, fingerprint }: ListedBridge,
+    dialler: Dialler,
+    report: BridgeParts['report'],
+  ): Promise<BridgeLink> {
     const services = this.#services;
     let [second, handshakes] = [0, 0];
     const admitLink = (): void => {
@@ -107,7 +111,8 @@ export class Outbound {
       privateKey: bridgeKey(this.#dataDir),
       type: 'server',
       checksums: () => services.keys.checksums(),
-      onPeer: (peer) => servePeer(peer, { bridgeName: name, services, admitLink, onLink: this.#onLink }),
+      onPeer: (peer) =>
+        servePeer(peer, { bridgeName: name, services, admitLink, report, onLink: this.#onLink }),
       signal: dialler.stop.signal,
     });
   }

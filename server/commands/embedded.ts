@@ -58,11 +58,11 @@ async function serve(dataDir: string, helperProgram: string, exitIdleSeconds: nu
   });
   replaceFile(contactFile, JSON.stringify(contact));
 
-  let busyAt = Date.now();
+  let busyAt = performance.now();
   setInterval(() => {
-    if (!server.isIdle) busyAt = Date.now();
+    if (!server.isIdle) busyAt = performance.now();
     // Without that file nobody can reach this server, as when the profile has been deleted.
-    if (Date.now() - busyAt > exitIdleSeconds * 1000 || !isStillOurs()) stop();
+    if (performance.now() - busyAt > exitIdleSeconds * 1000 || !isStillOurs()) stop();
   }, IDLE_CHECK_MS);
 }
 

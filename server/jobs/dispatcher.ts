@@ -1,8 +1,10 @@
 import { join } from 'node:path';
 import { ApiError } from '../../protocol/errors.js';
 import type { FinalJobState, JobSpec } from '../../protocol/jobs.js';
+import { platform } from '../platform/platform.js';
 import type { Account } from '../platform/types.js';
-import { describeWriteFailure, Execution, type Ending } from './execution.js';
+import { describeWriteFailure } from '../write-failure.js';
+import { Execution, type Ending } from './execution.js';
 import { History, type HistoryLimits } from './history.js';
 import type { JobRecord } from './job-record.js';
 import type { Launcher } from './launcher.js';
@@ -15,6 +17,7 @@ const MAX_WITHDRAWN_IDS = 10_000;
  * blocks, and replies and output should not wait for a whole queue.
  */
 const STARTS_PER_TURN = 8;
+const bootId = platform.bootId() || undefined;
 
 export interface JobLimits extends HistoryLimits, OutputLimits {
   maxRunningJobs: number;
@@ -61,6 +64,7 @@ function newRecord({ id, spec, user, runAs, commands, digest }: JobOrder): JobRe
     commands,
     digest,
     isConfined: runAs && true,
+    bootId,
   };
 }
 
@@ -91,6 +95,10 @@ export class Dispatcher {
 
   get unfinishedCount(): number {
     return this.#unfinished.size;
+  }
+
+  get isClosing(): boolean {
+    return this.#isClosing;
   }
 
   /** The unfinished job with this id. */
@@ -237,8 +245,11 @@ export class Dispatcher {
     const last = status.stepResults.at(-1);
     if (last) last.outputEnd ??= status.outputBytes;
     const reason =
-      'The server stopped without warning. The command may have done all, some or none of its work, and may still be running.';
-    Object.assign(status, { state: 'interrupted', reason, finishedAt: Date.now() });
+      bootId && record.bootId && record.bootId !== bootId
+        ? 'The machine restarted, so it is not running. When it ended is not known, and it may have done all, some or none of its work.'
+        : 'The server stopped without warning. The command may have done all, some or none of its work, and may still be running.';
+    Object.assign(status, { state: 'interrupted', reason });
+    record.foundAt = Date.now();
     this.history.update(record);
   }
 

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorCode, errorMessage } from '../../protocol/errors.js';
 import { formatDuration } from '../../protocol/format.js';
 import type { FinalJobState, JobSpec, JobStatus, Step, StepResult } from '../../protocol/jobs.js';
 import { platform } from '../platform/platform.js';
 import type { Account } from '../platform/types.js';
+import { describeWriteFailure } from '../write-failure.js';
 import type { Launcher } from './launcher.js';
 import type { OutputFiles } from './output-files.js';
 import type { StepOutcome } from './step-outcome.js';
@@ -22,12 +22,6 @@ export interface ExecutionParts {
   /** The status has changed; a new step has its result in `stepResults`. */
   onStep(): void;
   onOutput(): void;
-}
-
-export function describeWriteFailure(error: unknown): string {
-  return ['ENOSPC', 'EDQUOT'].includes(errorCode(error) ?? '')
-    ? "the server's disk is full"
-    : errorMessage(error);
 }
 
 /** TERM to all, and KILL to whatever is left after five seconds. */

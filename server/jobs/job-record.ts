@@ -10,6 +10,10 @@ export interface JobRecord {
   digest?: string;
   /** It runs as `status.user`, not as the server. */
   isConfined?: boolean;
+  /** Of the machine when it took the job. */
+  bootId?: string;
+  /** For a job whose end nobody saw: when the next server found it. */
+  foundAt?: number;
 }
 
 /** The job's commands as plain clients see them. */

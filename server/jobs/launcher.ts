@@ -1,22 +1,17 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { closeSync, fchownSync } from 'node:fs';
+import { join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import type { JobSpec, Step } from '../../protocol/jobs.js';
+import { belowHome, type JobSpec, type Step } from '../../protocol/jobs.js';
 import { startHelper } from '../helper-process.js';
 import { platform } from '../platform/platform.js';
 import { SYSTEM_PATH } from '../platform/system-tool.js';
 import type { Account, OutputPipe, PipeSource } from '../platform/types.js';
 import { readPipe, readStreams } from './pipe-reader.js';
 import { REPORT_FD, RUN_AS_HELPER, type RunAsOrder } from './run-as-helper.js';
-import {
-  failureToStart,
-  folderProblem,
-  killedBy,
-  outcomeOf,
-  type Launch,
-  type StepOutcome,
-} from './step-outcome.js';
+import { folderProblem, type Launch } from './start-failure.js';
+import { failureToPrepare, failureToStart, killedBy, outcomeOf, type StepOutcome } from './step-outcome.js';
 
 /** A secret, and what would make a job take itself for the server's service or for Electron. */
 const NOT_INHERITED =
@@ -40,9 +35,9 @@ function basicEnvironment({ name, home, shell }: Account): NodeJS.ProcessEnv {
   return { PATH: SYSTEM_PATH, HOME: home, USER: name, LOGNAME: name, ...(shell && { SHELL: shell }) };
 }
 
-async function reportedOutcome(helper: ChildProcess, launch: Launch): Promise<StepOutcome> {
+async function reportedOutcome(helper: ChildProcess): Promise<StepOutcome> {
   const report = text(helper.stdio[REPORT_FD] as Readable).catch(() => '');
-  const own = await outcomeOf(helper, launch);
+  const own = await outcomeOf(helper, failureToPrepare);
   return own.exitCode === 0 ? (JSON.parse(await report) as StepOutcome) : own;
 }
 
@@ -84,32 +79,38 @@ export class Launcher {
         await reader?.finish();
       }
     } catch (error) {
-      return failureToStart(error, launch);
+      return failureToPrepare(error);
     }
   }
 
   #prepare({ step, spec, runAs }: StepOrder): Launch {
     const base = runAs ? { ...basicEnvironment(runAs), LANG: this.#environment.LANG } : this.#environment;
-
+    const homes = [base.HOME, (runAs ?? this.#account).home];
+    const home = (): string | undefined => homes.find((folder) => folder && !folderProblem(folder));
+    const below = belowHome(spec.cwd);
     return {
       argv: 'shell' in step ? platform.shellCommand(step.shell) : step.argv,
+      // With no home, a job that asked for it fails rather than run somewhere else.
       cwd:
-        spec.cwd ??
-        [base.HOME, (runAs ?? this.#account).home].find((home) => home && !folderProblem(home)) ??
-        '/',
+        below === undefined ? (spec.cwd ?? home() ?? '/') : join(home() ?? homes.find(Boolean) ?? '~', below),
       env: spec.env ? { ...base, ...spec.env } : base,
     };
   }
 
   async #attend(order: StepOrder, launch: Launch, pipe: OutputPipe | undefined): Promise<StepOutcome> {
+    // Another account's program is looked at only by the helper, as that account.
+    const explain = (error: unknown): StepOutcome =>
+      order.runAs ? failureToPrepare(error) : failureToStart(error, launch);
     let child: ChildProcess;
     try {
-      if (!order.isWanted()) throw new Error('it was stopped first');
+      if (!order.isWanted()) return failureToPrepare(new Error('it was stopped first'));
       child = this.#spawn(order, launch, pipe);
+    } catch (error) {
+      return explain(error);
     } finally {
       if (pipe) closeSync(pipe.writeFd);
     }
-    const outcome = order.runAs ? reportedOutcome(child, launch) : outcomeOf(child, launch);
+    const outcome = order.runAs ? reportedOutcome(child) : outcomeOf(child, explain);
     if (child.pid) order.onStart(child.pid);
     if (!child.stdout || !child.stderr) return outcome;
     const reader = readStreams([child.stdout, child.stderr], order.onOutput);

@@ -5,7 +5,8 @@
 import { spawn } from 'node:child_process';
 import { readFileSync, writeSync } from 'node:fs';
 import type { Account } from '../platform/types.js';
-import { failureToStart, outcomeOf, type Launch, type StepOutcome } from './step-outcome.js';
+import type { Launch } from './start-failure.js';
+import { failureToPrepare, failureToStart, outcomeOf, type StepOutcome } from './step-outcome.js';
 
 export const RUN_AS_HELPER = 'internal-run-as';
 /** Where the helper writes the `StepOutcome`. */
@@ -24,16 +25,21 @@ async function run({ account, launch }: RunAsOrder): Promise<StepOutcome> {
   process.setgid(account.gid);
   process.setuid(account.uid);
   const [program = '', ...args] = launch.argv;
-  return outcomeOf(
-    spawn(program, args, { cwd: launch.cwd, env: launch.env, stdio: ['ignore', 1, 1] }),
-    launch,
-  );
+  const explain = (error: unknown): StepOutcome => failureToStart(error, launch);
+  try {
+    return outcomeOf(
+      spawn(program, args, { cwd: launch.cwd, env: launch.env, stdio: ['ignore', 1, 1] }),
+      explain,
+    );
+  } catch (error) {
+    return explain(error);
+  }
 }
 
 export async function runAsHelper(): Promise<void> {
   // The signal that ends the job reaches the whole group; this process stays to report. SIGUSR1 opens a debugger.
   for (const signal of ['SIGTERM', 'SIGUSR1']) process.on(signal, () => {});
   const order = JSON.parse(readFileSync(0, 'utf8')) as RunAsOrder;
-  const outcome = await run(order).catch((error: unknown) => failureToStart(error, order.launch));
+  const outcome = await run(order).catch(failureToPrepare);
   writeSync(REPORT_FD, JSON.stringify(outcome));
 }

@@ -3,6 +3,7 @@ import { MAX_REPORTED_DISKS } from '../../protocol/system-state.js';
 import { socketOwner } from './linux-sockets.js';
 import { measureDisks } from './portable.js';
 import { posix, send } from './posix.js';
+import { isSystemdGoingDown } from './systemd.js';
 import { readSystemFile } from './system-tool.js';
 import type { NetworkDevice, Platform } from './types.js';
 
@@ -80,6 +81,9 @@ function describeDevice(name: string): NetworkDevice {
 export const linux: Platform = {
   ...posix,
   socketOwner,
+  machineId: () => readSystemFile('/etc/machine-id').trim(),
+  bootId: () => readSystemFile('/proc/sys/kernel/random/boot_id').trim(),
+  isGoingDown: isSystemdGoingDown,
   signalTree(pid, signal) {
     for (const group of new Set([pid, ...livingGroups(pid)])) send(-group, signal);
   },

@@ -15,7 +15,13 @@ export async function measureDisks(mounts: string[]): Promise<SystemState['disks
   return disks;
 }
 
-export const portableFacts: Pick<Platform, 'systemVersion' | 'memory' | 'networkDevices'> = {
+export const portableFacts: Pick<
+  Platform,
+  'machineId' | 'bootId' | 'isGoingDown' | 'systemVersion' | 'memory' | 'networkDevices'
+> = {
+  machineId: () => '',
+  bootId: () => '',
+  isGoingDown: async () => false,
   systemVersion: () => `${os.type()} ${os.release()}`,
   memory() {
     const [total, free] = [os.totalmem(), os.freemem()];

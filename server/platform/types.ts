@@ -59,6 +59,13 @@ export interface Platform {
   /** Changes when local accounts or groups do. */
   accountsStamp(): string;
 
+  /** Empty where the system has none, like `bootId`. */
+  machineId(): string;
+  /** Changes each time the machine starts. */
+  bootId(): string;
+  /** Whether a shutdown has begun or is planned soon, as far as the system says. */
+  isGoingDown(): Promise<boolean>;
+
   systemVersion(): string;
   memory(): MemoryFigures;
   disks(): Promise<SystemState['disks']>;

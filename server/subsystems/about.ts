@@ -1,10 +1,13 @@
+import { createHmac } from 'node:crypto';
 import { hostname } from 'node:os';
 import { version } from '../../package.json';
 import { capabilitiesOf } from '../../protocol/capabilities.js';
+import { features } from '../../protocol/subsystems/about.js';
 import { subsystems } from '../../protocol/subsystems/all.js';
 import { writeRights, type Subsystem } from '../../protocol/subsystems/descriptor.js';
 import { whyNot } from '../auth/rights.js';
 import { acceptStream, type Handlers } from '../call.js';
+import { platform } from '../platform/platform.js';
 
 const HOSTNAME_LIFETIME_MS = 1000;
 const served: Subsystem[] = Object.values(subsystems);
@@ -33,7 +36,22 @@ export const query: Handlers<'query'> = {
 };
 
 export const about: Handlers<'about'> = {
-  server: () => ({ version, capabilities }),
+  server(_args, { services: { instance } }) {
+    const id = platform.machineId();
+    const machineId = id ? createHmac('sha256', id).update('sysadm').digest('hex').slice(0, 32) : null;
+    return {
+      version,
+      capabilities,
+      features: [...features],
+      hostname: identity().hostname,
+      machineId,
+      instance,
+    };
+  },
+
+  async leaving(_args, { services: { dispatcher } }) {
+    return { isLeaving: (await platform.isGoingDown()) || dispatcher.isClosing };
+  },
 
   echo({ stream: number }, call) {
     const stream = acceptStream(call, number);

@@ -39,7 +39,7 @@ async function setUp() {
     await expect.poll(() => reasons.join('\n')).toMatch(reason);
     expect(client.machines.status('nas').state).toBe('offline');
   }
-  return { bridge, server, client, reasons, run, failsWith, ledger: createLedger() };
+  return { bridge, server, profile, client, reasons, run, failsWith, ledger: createLedger() };
 }
 
 /** Rewrites the arguments of stage 1 as it passes from one side. */
@@ -227,4 +227,16 @@ test("it cannot use the client's answer to log in elsewhere", async () => {
   await failsWith(/issued by another server/);
   expect([bridge.answers, client.bridges.status('relay').state]).toEqual([[], 'offline']);
   direct.close();
+});
+
+test('a peer that offers only base64, as the original does, is refused with the reason at both ends', async () => {
+  const { bridge, server, profile } = await setUp();
+  bridge.meddle = rewritingStageOne('server', ({ test_string }) => ({ test_string, new_ssl_key: 'LS0t' }));
+  for (const command of [['list'], ['rescan', 'relay']])
+    expect((await profile.sysadm(['bridge', ...command])).stderr).toMatch(
+      /server on the bridge offers only base64/,
+    );
+  bridge.meddle = rewritingStageOne('client', ({ action, md5_key }) => ({ action, md5_key }));
+  expect((await profile.sysadm(['bridge', 'list'])).stderr).toMatch(/client offers only base64/);
+  await expect.poll(() => server.printed.stderr).toMatch(/Bridge relay: A client was refused.*only base64/);
 });

@@ -6,7 +6,8 @@ const times = { time_started: '2026-03-01T10:00:00', time_finished: '2026-03-01T
 
 async function setUp(options = {}) {
   const server = await startOriginalServer();
-  const client = await createProfile().openWithKey(options);
+  const profile = createProfile();
+  const client = await profile.openWithKey(options);
   const { address, fingerprint } = server;
   await client.machines.add({
     name: 'old',
@@ -24,7 +25,7 @@ async function setUp(options = {}) {
     server.emit({ process_id: id, state: 'finished', cmd_list: server.jobs.get(id), ...times, ...fields });
     server.jobs.delete(id);
   }
-  return { server, client, start, end };
+  return { server, profile, client, start, end };
 }
 
 test('registers a key in the words that the original takes, and lists it', async () => {
@@ -62,7 +63,11 @@ test('reads a missing program, a repeated command, and details one level down', 
   const { server, client, start, end } = await setUp();
   const missing = await start([{ argv: ['nope'] }]);
   end(missing.id, { nope: '', 'return_codes/nope': '-1' });
-  expect((await finish(client, missing.run)).result).toMatchObject({ state: 'failed', exitCode: 127 });
+  expect((await finish(client, missing.run)).result).toMatchObject({
+    state: 'failed',
+    exitCode: null,
+    reason: expect.stringMatching(/could not be started, or was ended by a signal/),
+  });
 
   const twice = await start([{ argv: ['id'] }, { argv: ['id'] }]);
   server.emit({
@@ -98,8 +103,9 @@ test('a job whose end was missed is unknown and is not sent again; one still run
   expect(server.requests.filter(({ args }) => args.action === 'run')).toHaveLength(2);
 });
 
-test('cancelling and a time limit end the run though no end event comes', async () => {
+test('cancelling and a time limit end the run once the job has left the list, though no end event comes', async () => {
   const { server, client, start } = await setUp();
+  server.obeysKill = true;
   const { run } = await start([{ argv: ['sleep', '30'] }]);
   expect(await client.machines.runningJobs('old')).toMatchObject([{ steps: [{ argv: ['sleep', '30'] }] }]);
   client.runs.cancel(run.id);
@@ -145,4 +151,107 @@ test('a challenge that could be a signature on something else is not answered', 
   server.requests.length = 0;
   await expect(client.keys.register('old', 'first')).rejects.toMatchObject({ code: 'bad-peer' });
   expect(server.requests.map(({ args }) => args)).toEqual(['']);
+});
+
+test('a job that the server only says it killed is not reported as ended, and its true end follows', async () => {
+  const { client, start, end } = await setUp();
+  const [cancelled, limited, abandoned] = [
+    await start([{ argv: ['a'] }]),
+    await start([{ argv: ['b'] }], { timeoutMs: 50 }),
+    await start([{ argv: ['c'] }]),
+  ];
+  for (const { run } of [cancelled, abandoned]) client.runs.cancel(run.id);
+  const byHand = expect(client.machines.cancelJob('old', abandoned.id)).rejects.toThrow(
+    'could not be stopped',
+  );
+  for (const { run } of [cancelled, limited, abandoned]) {
+    const result = () => client.runs.get(run.id).results[0];
+    await expect.poll(() => result().state !== 'running' || result().reason).toBeTruthy();
+    expect(result()).toMatchObject({
+      state: 'running',
+      reason: expect.stringContaining('could not be stopped'),
+    });
+  }
+  await byHand;
+  end(cancelled.id, { a: 'done', 'return_codes/a': '0' });
+  end(limited.id, { b: '', 'return_codes/b': '3' });
+  client.runs.abandon(abandoned.run.id);
+  const results = await Promise.all(
+    [cancelled, limited, abandoned].map(async ({ run }) => (await finish(client, run)).result),
+  );
+  expect(results).toMatchObject([
+    { state: 'succeeded' },
+    { state: 'failed', exitCode: 3 },
+    { state: 'unknown' },
+  ]);
+});
+
+test('an empty token is a refusal, so no key is registered under the account of another login', async () => {
+  const { server, client } = await setUp();
+  await client.machines.connect('old');
+  const { address, fingerprint } = server;
+  const credentials = { user: 'intruder', password: 'wrong' };
+  await expect(client.machines.add({ name: 'two', address, fingerprint, credentials })).rejects.toMatchObject(
+    { code: 'login-refused' },
+  );
+  await expect(client.machines.visit(address, credentials)).rejects.toMatchObject({ code: 'login-refused' });
+  expect([server.keys.length, client.machines.list().length]).toEqual([1, 2]);
+});
+
+test("a reader's job, which would crash the server, is not sent by any way", async () => {
+  const { server, client, start } = await setUp();
+  await client.machines.connect('old');
+  server.rights = 'read';
+  const { result } = await finish(client, (await start([{ argv: ['id'] }])).run);
+  expect(result).toMatchObject({ state: 'failed', reason: expect.stringContaining('read access only') });
+  const visit = await client.machines.visit(server.address, { user: 'ops', password: 'right' });
+  for (const call of [(...request) => client.machines.call('old', ...request), visit.call])
+    await expect(call('rpc', 'dispatcher', { action: 'run', a: 'id' })).rejects.toMatchObject({
+      status: 403,
+    });
+  visit.close();
+  expect(server.hasCrashed).toBe(false);
+});
+
+test('its new key after a restart is refused with the cause, and trusted by selector', async () => {
+  const { server, profile, client } = await setUp();
+  client.machines.addEntries([
+    { name: 'old2', address: server.address, tags: [], fingerprint: server.fingerprint },
+  ]);
+  server.changeKey();
+  const refused = await profile.sysadm(['run', '--on', 'old', '--', 'id']);
+  expect(refused.stderr).toMatch(
+    /has changed.*makes a new key each time it starts.*sysadm machine trust old/,
+  );
+  expect([refused.code, server.jobs.size]).toEqual([255, 0]);
+  expect((await profile.sysadm(['machine', 'trust', 'old*', '--fingerprint', server.fingerprint])).code).toBe(
+    2,
+  );
+  expect((await profile.sysadm(['machine', 'trust', 'all', '--trust-new'])).stdout).toMatch(
+    /for old\.\n.*for old2\.\n$/,
+  );
+  expect((await profile.sysadm(['machine', 'list', 'old*', '--check'])).code).toBe(0);
+});
+
+test('an argument is quoted for all that the original takes for whitespace, and ~ is its home', async () => {
+  const { start } = await setUp();
+  expect((await start([{ argv: ['echo', 'a\u0085b', 'c\u00a0d'] }])).commands).toEqual([
+    'echo "a\u0085b" "c\u00a0d"',
+  ]);
+  expect((await start([{ argv: ['pwd'] }], { cwd: '~/x' })).commands).toEqual([
+    '/bin/sh -c "cd -- ~/"""$0""" && exec """$@"""" x pwd',
+  ]);
+});
+
+test('two entries for one original server run a job once', async () => {
+  const { server, client, end } = await setUp();
+  await client.machines.add({ name: 'alias', address: server.address, fingerprint: server.fingerprint });
+  const run = client.runs.start({ steps: [{ argv: ['id'] }], machineIds: ['old', 'alias'] });
+  await client.runs.delivered(run.id);
+  expect(server.requests.filter(({ args }) => args.action === 'run')).toHaveLength(1);
+  end([...server.jobs.keys()][0], { id: '', 'return_codes/id': '0' });
+  expect(await finish(client, run)).toMatchObject({
+    state: 'succeeded',
+    counts: { succeeded: 1, skipped: 1 },
+  });
 });

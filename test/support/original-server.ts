@@ -6,13 +6,16 @@ import { WebSocketServer } from 'ws';
 import { selfSignedCertificate } from '../../link/certificate.js';
 import { fingerprintOf } from '../../link/fingerprint.js';
 
+function newTlsKey() {
+  const pair = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  const key = pair.privateKey.export({ type: 'pkcs8', format: 'pem' });
+  return { ...pair, pem: { key, cert: selfSignedCertificate(pair.privateKey, 'peer', 1) } };
+}
+
 /** A TLS WebSocket listener on loopback with a key of its own, for peers that a test scripts. */
 export async function startScriptedPeer(onConnection) {
-  const { privateKey, publicKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
-  const server = createServer({
-    key: privateKey.export({ type: 'pkcs8', format: 'pem' }),
-    cert: selfSignedCertificate(privateKey, 'peer', 1),
-  });
+  const { privateKey, publicKey, pem } = newTlsKey();
+  const server = createServer(pem);
   const sockets = new WebSocketServer({ server }).on('connection', (socket) =>
     onConnection(socket.on('error', () => {})),
   );
@@ -28,12 +31,27 @@ export async function startScriptedPeer(onConnection) {
     privateKey,
     sockets: sockets.clients,
     dropAll,
+    /** As the original does at each start. */
+    changeKey() {
+      server.setSecureContext(newTlsKey().pem);
+      dropAll();
+    },
   };
 }
 
 /** Answers as the original server does, and nothing more. It runs no commands: the test says how jobs end. */
 export async function startOriginalServer() {
-  const state = { challenge: 'k3Jd8sLq0ZpX7vBn2MwA', keys: [], jobs: new Map(), requests: [], mayRun: true };
+  const state = {
+    challenge: 'k3Jd8sLq0ZpX7vBn2MwA',
+    keys: [],
+    jobs: new Map(),
+    requests: [],
+    mayRun: true,
+    rights: 'read/write',
+    /** The original acknowledges a kill and does nothing. */
+    obeysKill: false,
+    hasCrashed: false,
+  };
   const subscribers = new Set();
   const emit = (args, wrapped = false) => {
     const event = wrapped
@@ -57,7 +75,12 @@ export async function startOriginalServer() {
           ),
         },
       };
-    if (action === 'kill') return { killed: { jobs: state.jobs.delete(job_id) ? [job_id] : [] } };
+    if (action === 'kill') {
+      const jobs = state.jobs.has(job_id) ? [job_id] : [];
+      if (state.obeysKill) state.jobs.delete(job_id);
+      return { killed: { jobs } };
+    }
+    if (state.rights === 'read') state.hasCrashed = true;
     if (!state.mayRun) return 403;
     for (const [id, commands] of Object.entries(jobs)) {
       state.jobs.set(id, commands);
@@ -70,13 +93,17 @@ export async function startOriginalServer() {
     if (name === 'identify') return { hostname: 'old', type: 'server' };
     if (name === 'auth_ssl' && args === '') return { test_string: state.challenge };
     if (name === 'auth' || name === 'auth_ssl') {
-      socket.isIn = name === 'auth' ? args.password === 'right' : isAnswer(args.encrypted_string);
+      const isRight = name === 'auth' ? args.password === 'right' : isAnswer(args.encrypted_string);
+      // While another login is live, a wrong password gets an empty token, and with it that login's account.
+      if (!isRight && name === 'auth' && [...peer.sockets].some(({ isIn }) => isIn))
+        return (socket.isIn = true) && ['', 0];
+      socket.isIn = isRight;
       return socket.isIn ? ['Tq81mZr0cV5yHh3LxPe9', 0] : 401;
     }
     if (!socket.isIn) return 401;
     if (namespace === 'events' && subscribers.add(socket)) return { subscribe: 'dispatcher' };
     if (namespace !== 'rpc') return 404;
-    if (name === 'query') return { 'rpc/dispatcher': 'read/write', 'rpc/settings': 'read/write' };
+    if (name === 'query') return { 'rpc/dispatcher': state.rights, 'rpc/settings': 'read/write' };
     if (name === 'dispatcher') return dispatcher(args);
     if (name !== 'settings') return 404;
     if (args.action === 'register_ssl_cert' && state.keys.push(args.pub_key)) return {};
