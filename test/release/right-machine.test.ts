@@ -11,7 +11,7 @@ describeEachRelease((release) => {
   test('its server runs a job once for two entries, its clone runs it too, and its saved commands follow a rename', async () => {
     const [profile, ledger] = [createProfile(), createLedger()];
     const [old, current] = [cliOf(release, profile), cliOf(today, profile)];
-    const program = release.program('sysadm-server');
+    const program = release.server;
     const server = await startKeyedDaemon({ program, env: { WHO: 'first' } });
     const clone = await startDaemon({ program, dataDir: cloneDataOf(server), env: { WHO: 'clone' } });
     await old.ok('key import', fileOf(testKey().privateKey));
