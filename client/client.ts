@@ -77,7 +77,7 @@ export function openClient(options: ClientOptions = {}): Client {
     connections,
   };
   const machines = createMachinesApi(machineParts);
-  const saved = new SavedCommands(database, events, machineStore, bridgeStore);
+  const saved = new SavedCommands(database, events, machineStore, bridgeStore, machines.select);
 
   const retention = new Retention(database, events);
   const history = {

@@ -1,16 +1,14 @@
 import { errorMessage, SysadmError } from '../protocol/errors.js';
-import { bridgeOf } from '../protocol/route.js';
-import type { SavedCommandsApi } from './api.js';
+import type { MachinesApi, SavedCommandsApi } from './api.js';
 import type { BridgeStore } from './bridges/bridge-store.js';
 import type { Events } from './events.js';
 import type { MachineStore } from './machines/machine-store.js';
-import { selectMachines } from './machines/selector.js';
 import { pinSelector, presentSelector, type Holders, type Pins } from './machines/pinned-selector.js';
 import { byName, checkLabel } from './names.js';
 import { checkRunOptions } from './runs/request.js';
 import { Collection } from './store/collection.js';
 import type { Database } from './store/database.js';
-import type { Machine, RunRequest, SavedCommand } from './types.js';
+import type { RunRequest, SavedCommand } from './types.js';
 
 const MAX_SAVED_COMMANDS = 500;
 
@@ -23,9 +21,17 @@ export class SavedCommands implements SavedCommandsApi {
   readonly #commands: Collection<Stored>;
   readonly #bridges: BridgeStore;
   readonly #events: Events;
+  readonly #select: MachinesApi['select'];
   readonly #machines: MachineStore;
 
-  constructor(database: Database, events: Events, machines: MachineStore, bridges: BridgeStore) {
+  constructor(
+    database: Database,
+    events: Events,
+    machines: MachineStore,
+    bridges: BridgeStore,
+    select: MachinesApi['select'],
+  ) {
+    this.#select = select;
     this.#commands = new Collection(database, 'saved_commands', 'saved', () => events.emit('saved'));
     this.#machines = machines;
     this.#bridges = bridges;
@@ -81,13 +87,7 @@ export class SavedCommands implements SavedCommandsApi {
         'not-found',
         `"${name}" was saved for ${removed.join(', ')}, which has been removed. Save it again for the machines that you mean.`,
       );
-    return { ...options, title: name, machineIds: this.#select(selector) };
-  }
-
-  #select(selector: string): string[] {
-    const bridgeNameOf = (machine: Machine): string | undefined =>
-      this.#bridges.byId(bridgeOf(machine))?.name;
-    return selectMachines(selector, this.#machines.list(), bridgeNameOf).map(({ id }) => id);
+    return { ...options, title: name, machineIds: this.#select(selector).map(({ id }) => id) };
   }
 
   /** With what other processes have renamed. */

@@ -9,10 +9,13 @@ const REDRAW_MS = 100;
 export class Progress {
   #summary: RunSummary;
   #isShown = false;
+  /** The run's start, by the clock that cannot jump. */
+  readonly #origin: number;
   readonly #timer: NodeJS.Timeout | undefined;
 
   constructor(summary: RunSummary, isWanted: boolean) {
     this.#summary = summary;
+    this.#origin = performance.now() - Math.max(0, Date.now() - summary.createdAt);
     // With stdout in a pipe, the program at its far end may be writing to the same terminal.
     if (isWanted && isInteractive(process.stderr) && process.stdout.isTTY) {
       this.#timer = setInterval(() => this.#draw(), REDRAW_MS);
@@ -35,7 +38,7 @@ export class Progress {
   }
 
   #draw(): void {
-    const line = `${describeCounts(this.#summary.counts)} · ${formatDuration(Date.now() - this.#summary.createdAt)}`;
+    const line = `${describeCounts(this.#summary.counts)} · ${formatDuration(performance.now() - this.#origin)}`;
     process.stderr.write(
       `\r${paint('dim', line.slice(0, (process.stderr.columns || 80) - 1), process.stderr)}\x1b[K`,
     );

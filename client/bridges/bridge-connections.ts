@@ -76,7 +76,7 @@ export class BridgeConnections extends EventEmitter<{ appeared: [machineId: stri
   async reach(
     bridgeId: string,
     fingerprint: string,
-  ): Promise<{ servers: BridgedServer[]; windowBytes: number }> {
+  ): Promise<{ servers: BridgedServer[]; hostnames: string[]; windowBytes: number }> {
     const { id, name } = this.#parts.bridgeStore.get(bridgeId);
     const session = await this.to(id)
       .sessionOrFailure()
@@ -86,7 +86,12 @@ export class BridgeConnections extends EventEmitter<{ appeared: [machineId: stri
           : new SysadmError('unreachable', `Bridge ${name}: ${errorMessage(error)}`);
       });
     const servers = await session.find(fingerprint);
-    if (servers.length > 0) return { servers, windowBytes: session.windowBytes };
+    if (servers.length > 0)
+      return {
+        servers,
+        hostnames: servers.flatMap((server) => session.hostnameOf(server) ?? []),
+        windowBytes: session.windowBytes,
+      };
     const absent = `It is not on bridge ${name}: it is down, has a new key, or no longer has yours.`;
     throw new SysadmError('unreachable', [absent, session.problem].filter(Boolean).join(' '));
   }
@@ -132,6 +137,13 @@ export class BridgeConnections extends EventEmitter<{ appeared: [machineId: stri
     }
     if (!isResident) return;
     for (const { id } of bridgeStore.list()) this.to(id).start();
+  }
+
+  /** Hangs up until something needs it again, unless this client stays connected to all. */
+  release(bridgeId: string): void {
+    if (this.#parts.isResident) return;
+    this.#entries.get(bridgeId)?.connection.close('The connection was closed.');
+    this.#entries.delete(bridgeId);
   }
 
   wake(): void {

@@ -87,6 +87,10 @@ export class BridgeSession {
     return holders();
   }
 
+  hostnameOf(server: BridgedServer): string | undefined {
+    return this.#servers.get(server)?.hostname;
+  }
+
   sendChecksums(): void {
     this.#link.sendChecksums();
   }

@@ -48,6 +48,7 @@ export function createBridgesApi(parts: Parts): BridgesApi {
         // Each says now which machine it is, before it can be cloned. One that fails to is known by its name.
         const trusted = machines.filter(({ fingerprint }) => fingerprint);
         await Promise.allSettled(trusted.map(async (machine) => (await parts.routes.open(machine)).close()));
+        bridgeConnections.release(bridge.id);
         return { bridge, machines, problem: session.problem ?? null };
       } finally {
         session.close();

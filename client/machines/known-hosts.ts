@@ -9,6 +9,8 @@ export interface Host {
   /** Of the server process that was last spoken to. */
   instance?: string;
   isOriginal?: true;
+  /** It was taken for the machine at first sight, though its host name is not the machine's name. */
+  isAssumed?: true;
 }
 
 export const CLONE_CURE = 'To give a clone an identity of its own, run "sysadm-server new-identity" on it.';
@@ -37,6 +39,12 @@ export class KnownHosts {
   of({ id, fingerprint, announcedFingerprint }: Machine): Host {
     const { key, ...host } = this.#database.setting<Host & { key?: string }>(`machine/${id}/host`) ?? {};
     return key === (fingerprint ?? announcedFingerprint) ? host : { isOriginal: host.isOriginal };
+  }
+
+  mayBeOne(left: Machine, right: Machine): boolean {
+    if (!left.fingerprint || left.fingerprint !== right.fingerprint) return false;
+    const hosts = [this.of(left), this.of(right)] as const;
+    return !differs(...hosts, 'hostname') && !differs(...hosts, 'machineId');
   }
 
   remember(machine: Machine, host: Host): void {

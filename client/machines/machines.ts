@@ -69,7 +69,12 @@ export function createMachinesApi(parts: Parts): MachinesApi {
       // Another process may just have renamed one.
       bridgeStore.refresh();
       store.refresh();
-      return selectMachines(selector, store.list(), (machine) => bridgeStore.byId(bridgeOf(machine))?.name);
+      return selectMachines(
+        selector,
+        store.list(),
+        (machine) => bridgeStore.byId(bridgeOf(machine))?.name,
+        (left, right) => knownHosts.mayBeOne(left, right),
+      );
     },
     status: (machine) => connections.to(machine).status,
     health: (machine) => connections.to(machine).health,

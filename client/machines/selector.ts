@@ -53,7 +53,9 @@ export function selectMachines(
   selector: string,
   machines: readonly Machine[],
   bridgeNameOf: (machine: Machine) => string | undefined,
+  mayBeOneServer: (left: Machine, right: Machine) => boolean = () => false,
 ): Machine[] {
+  const named = new Set<string>();
   const [chosen, leftOut] = [new Set<Machine>(), new Set<Machine>()];
   for (const { text, isLeftOut, kind, pattern } of parseSelector(selector)) {
     const matches = machines.filter((machine) => {
@@ -62,11 +64,21 @@ export function selectMachines(
         kind === 'tag' ? machine.tags : [kind === 'bridge' ? bridgeNameOf(machine) : machine.name];
       return texts.some((text) => text !== undefined && matchesGlob(pattern, text.toLowerCase()));
     });
+    if (kind === 'name') named.add(pattern);
     // After a "!" too: a slip there would run on the very machine that was to be spared.
     if (matches.length === 0) throw new SysadmError('not-found', `No machine matches "${text}".`);
     for (const machine of matches) (isLeftOut ? leftOut : chosen).add(machine);
   }
   const selected = machines.filter((machine) => chosen.has(machine) && !leftOut.has(machine));
   if (selected.length === 0) throw new SysadmError('not-found', `"${selector}" leaves no machine.`);
+  for (const machine of leftOut.size > 0 ? selected : []) {
+    const twin =
+      !named.has(machine.name.toLowerCase()) && [...leftOut].find((other) => mayBeOneServer(machine, other));
+    if (twin)
+      throw new SysadmError(
+        'invalid',
+        `${machine.name} may be the same server as ${twin.name}, which is left out. Leave it out too, or name it.`,
+      );
+  }
   return selected;
 }

@@ -67,7 +67,10 @@ export class Routes {
       : this.#openAt(machine, parseAddress(route.address), keys, options));
     log.note(name, `logged in with the key "${keyName}" (route: ${route.kind})`);
     try {
-      knownHosts.remember(machine, hostOf(session));
+      const known = knownHosts.of(machine);
+      const isFirstSight = known.hostname === undefined;
+      const isAssumed = (known.isAssumed || isFirstSight) && session.hostname !== name;
+      knownHosts.remember(machine, { ...hostOf(session), isAssumed: isAssumed || undefined });
     } catch (error) {
       // A full disk here must not keep results from being fetched.
       log.error(name, error);
@@ -171,7 +174,7 @@ export class Routes {
     options: DialOptions,
   ): Promise<Session> {
     const { bridgeConnections, knownHosts } = this.#parts;
-    const { servers, windowBytes } = await bridgeConnections.reach(bridgeId, fingerprint);
+    const { servers, hostnames, windowBytes } = await bridgeConnections.reach(bridgeId, fingerprint);
     const candidates = servers.map((server) => ({
       claimedHostname: () => server.claimedHostname(),
       open: async (): Promise<Session> => {
@@ -183,7 +186,9 @@ export class Routes {
         );
       },
     }));
-    const known = knownHosts.of(machine);
+    const remembered = knownHosts.of(machine);
+    const hasNamesake = remembered.isAssumed && hostnames.includes(machine.name);
+    const known = hasNamesake ? { hostname: machine.name } : remembered;
     const rivals =
       known.hostname === undefined
         ? this.#othersWithKey(machine, fingerprint).filter((other) => bridgeOf(other) === bridgeId)

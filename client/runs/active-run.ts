@@ -37,7 +37,7 @@ export class ActiveRun implements JobOwner {
   readonly #host: RunHost;
   readonly #waiting: TrackedJob[];
   readonly #underWay = new Set<TrackedJob>();
-  /** Of a rolling run's machines, while others wait their turn. */
+  /** Of a rolling run's machines that have had their turn. */
   readonly #presences = new Map<TrackedJob, Presence>();
   /** Undefined for a run that was taken over. */
   #startedAt: number | undefined;
@@ -78,20 +78,20 @@ export class ActiveRun implements JobOwner {
       this.#startedAt ??= performance.now();
       job.turnAt = now();
       job.update({ state: 'connecting', reason: null });
-      if (batch < this.jobs.length && this.#waiting.length > 0) this.#watch(job);
+      if (batch < this.jobs.length) this.#watch(job);
       this.#host.launch(job);
     }
     if (this.#failures >= maxFailures)
       this.#skipWaiting(`Not started, because ${plural(this.#failures, 'machine')} failed.`);
-    if (this.#waiting.length === 0) this.stopWatching();
-    else this.#sayWhoIsAwaited();
+    if (this.#waiting.length > 0) this.#sayWhoIsAwaited();
+    else for (const [job, presence] of this.#presences) if (job.isFinished) this.#unwatch(job, presence);
     this.#isAdvancing = false;
   }
 
   cancel(): void {
     this.record.summary.cancelRequested = true;
     this.#waiting.length = 0;
-    this.stopWatching();
+    this.advance();
     for (const job of this.jobs) {
       if (job.isUnsent) job.finish('cancelled', 'Cancelled before it started.');
       else if (!job.isFinished) this.#host.cancel(job);
@@ -124,8 +124,7 @@ export class ActiveRun implements JobOwner {
   }
 
   stopWatching(): void {
-    for (const presence of this.#presences.values()) presence.stop();
-    this.#presences.clear();
+    for (const [job, presence] of this.#presences) this.#unwatch(job, presence);
   }
 
   saved(): Promise<void> {
@@ -137,6 +136,11 @@ export class ActiveRun implements JobOwner {
     if (!presence) return;
     this.#presences.set(job, presence);
     presence.on('change', () => this.advance()).once('overdue', () => this.#giveUpOn(job));
+  }
+
+  #unwatch(job: TrackedJob, presence: Presence): void {
+    presence.stop();
+    this.#presences.delete(job);
   }
 
   /** A machine keeps its place past its job's end, until it is known to have stayed or to be back. */
@@ -153,7 +157,7 @@ export class ActiveRun implements JobOwner {
     );
     const reason =
       names.length > 0
-        ? `Waiting for ${names.slice(0, 3).join(', ')}${names.length > 3 ? ' and others' : ''} to come back.`
+        ? `Waiting for ${names.slice(0, 3).join(', ')}${names.length > 3 ? ' and others' : ''}: down, or perhaps about to be.`
         : null;
     const [next] = this.#waiting;
     if (next && next.record.reason !== reason) next.update({ reason });
@@ -162,10 +166,11 @@ export class ActiveRun implements JobOwner {
   /** Its job stays open, since the true result may yet come. */
   #giveUpOn(job: TrackedJob): void {
     const cause = `${job.record.machineName} was out of touch for over ${AWAY_LIMIT_MS / 60_000} minutes`;
-    this.stopWatching();
     job.update({ isOverdue: true });
+    if (this.#waiting.length === 0) return;
     this.#skipWaiting(`Not started, because ${cause}.`);
     this.#host.notify(`A rolling run skipped its remaining machines, because ${cause}.`);
+    this.advance();
   }
 
   #duration(): number | null {

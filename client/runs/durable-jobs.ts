@@ -119,14 +119,23 @@ export class DurableJobs implements JobProtocol {
       await this.#acknowledged(job, reply.job);
     } catch (error) {
       if (!isRefusal(error) || error.status !== 409) throw error;
-      const twins = job.owner.jobs.filter(
-        ({ record }) =>
-          record !== job.record && record.delivery.journal === this.#position.journal && !record.isDuplicate,
-      );
+      const twins = this.#twinsOf(job);
       // An id that was withdrawn is refused in the same way, and then nothing ran.
       if (twins.length === 0 || !(await this.#session.ask('jobs', 'get', { id })).job) throw error;
       job.skipAsDuplicate(twins);
     }
+  }
+
+  /** The run's other jobs that may have reached this very server. */
+  #twinsOf(job: TrackedJob): TrackedJob[] {
+    const { jobId, journal } = job.record.delivery;
+    return job.owner.jobs.filter(
+      ({ record }) =>
+        record !== job.record &&
+        !record.isDuplicate &&
+        record.delivery.jobId === jobId &&
+        record.delivery.journal === journal,
+    );
   }
 
   /** A server restored from a backup gives the same numbers to other jobs, so the id is asked for first. */
@@ -148,7 +157,9 @@ export class DurableJobs implements JobProtocol {
       }
     }
     const found = (await this.#session.ask('jobs', 'withdraw', { id: jobId })).job;
-    if (found) await this.#follow(job, found.number);
+    // The id is taken now, so sending it starts nothing, and shows whose job it is.
+    if (found && this.#twinsOf(job).length > 0) await this.#submit(job);
+    else if (found) await this.#follow(job, found.number);
     else if (mayBeForgotten)
       job.finish('unknown', 'The link was lost while sending, and the server no longer has that history.');
     else if (job.owner.isCancelled) job.finish('cancelled', 'Cancelled before it started.');

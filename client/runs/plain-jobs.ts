@@ -4,7 +4,6 @@ import { ApiError, SysadmError } from '../../protocol/errors.js';
 import { belowHome, jobLimits, type JobSpec } from '../../protocol/jobs.js';
 import type { Session } from '../connections/session.js';
 import { killServerJob, listServerJobs, NOT_STOPPED } from '../machines/server-jobs.js';
-import { atMostSince } from '../moment.js';
 import { readDispatcherEvent, type DispatcherEvent } from './dispatcher-event.js';
 import type { JobContext, JobProtocol } from './job-protocol.js';
 import type { ResultRecord } from './records.js';
@@ -56,9 +55,9 @@ function outcomeOf({ commands, ran, success }: EndEvent, okExitCodes: number[]):
 }
 
 /** The server's times are local and have no zone, so a change of its clock or to summer time shows in them. */
-function durationOf({ started, finished }: EndEvent, { turnAt }: TrackedJob): number | null {
+function durationOf({ started, finished }: EndEvent, { acceptedAt }: TrackedJob): number | null {
   const reported = Date.parse(`${finished}Z`) - Date.parse(`${started}Z`);
-  const seen = turnAt && performance.now() - turnAt.steady;
+  const seen = acceptedAt && performance.now() - acceptedAt;
   if (seen !== undefined && !(Math.abs(reported - seen) < CLOCK_JUMP_MS)) return Math.round(seen);
   return reported >= 0 ? reported : null;
 }
@@ -90,24 +89,31 @@ export class PlainJobs implements JobProtocol {
   }
 
   async send(job: TrackedJob): Promise<void> {
+    // This server would take the same id twice. It has a new key at each start, so no other has the same.
+    const server = `${this.#context.fingerprint()} ${this.#session.hostname}`;
+    for (let twin; (twin = job.owner.jobs.find(({ sending }) => sending?.server === server));) {
+      if (await twin.sending?.mayHaveArrived) return job.skipAsDuplicate([twin]);
+      twin.sending = undefined;
+    }
+    const isAccepted = this.#submit(job);
+    job.sending = { server, mayHaveArrived: isAccepted.catch(() => true) };
+    if (await isAccepted) await this.#watchRunning(job);
+  }
+
+  async #submit(job: TrackedJob): Promise<boolean> {
     try {
       const commands = dispatcherCommands(job.owner.spec);
-      // This server would take the same id twice. It has a new key at each start, so no other has the same.
-      const server = `${this.#context.fingerprint()} ${this.#session.hostname}`;
-      const twin = job.owner.jobs.find(({ sentTo }) => sentTo === server);
-      if (twin) return job.skipAsDuplicate([twin]);
-      job.sentTo = server;
-      if (!(await job.markSent({}))) return;
-      await this.#session.ask('dispatcher', 'run', {
-        [job.record.delivery.jobId]: commands,
-      });
+      if (!(await job.markSent({}))) return false;
+      await this.#session.ask('dispatcher', 'run', { [job.record.delivery.jobId]: commands });
+      job.acceptedAt = performance.now();
+      return true;
     } catch (error) {
       const isRefused =
         error instanceof ApiError || (error instanceof SysadmError && error.code === 'unsupported');
       if (!isRefused) throw error;
-      return job.finish('failed', `The server did not start it: ${error.message}`);
+      job.finish('failed', `The server did not start it: ${error.message}`);
+      return false;
     }
-    await this.#watchRunning(job);
   }
 
   /** Never sends it again: this server would run it twice. */
@@ -129,7 +135,8 @@ export class PlainJobs implements JobProtocol {
     const startedAt = job.record.startedAt ?? Date.now();
     job.update({ state: 'running', reason: null, startedAt });
     // After a take-over only the wall clock knows how long it has run.
-    const ranForMs = (): number => (job.turnAt ? atMostSince(job.turnAt) : Date.now() - startedAt);
+    const ranForMs = (): number =>
+      job.acceptedAt === undefined ? Date.now() - startedAt : performance.now() - job.acceptedAt;
     if (job.isFinished) return;
     if (job.owner.isCancelled) return this.cancel(job);
     const { timeoutMs } = job.owner.spec;

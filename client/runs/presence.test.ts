@@ -34,6 +34,7 @@ function setUp() {
   const [first] = connections;
   return {
     run,
+    connections,
     notices,
     states: () => results.map(({ state }) => state),
     leave: () => Object.assign(first, { current: undefined }).emit('status'),
@@ -73,6 +74,17 @@ test.each(['running', 'succeeded'])(
   },
 );
 
+test('the last machine of a rolling run is not waited for without end either', async () => {
+  const { run, connections, notices } = setUp();
+  for (const job of run.jobs.slice(0, 2)) {
+    job.finish('succeeded', '');
+    await vi.advanceTimersByTimeAsync(0);
+  }
+  Object.assign(connections[2], { current: undefined }).emit('status');
+  await vi.advanceTimersByTimeAsync(10 * 60_000);
+  expect([run.jobs[2].record, notices]).toMatchObject([{ state: 'running', isOverdue: true }, []]);
+});
+
 test('a machine that goes just after its job takes its place back', async () => {
   const { run, states, leave, comeBack } = setUp();
   run.jobs[0].finish('succeeded', '');
@@ -92,6 +104,8 @@ test.each([
   ['apt-get -y upgrade && systemctl --no-wall reboot', true],
   ['if [ -f /run/reboot-required ]; then\n  reboot\nfi', true],
   ["sh -c 'sleep 1; poweroff' &", true],
+  ['timeout 9 sudo -u root busybox reboot', true],
+  ['echo init 6 | at now', true],
   ['cat /run/reboot-required', false],
   ['last reboot | grep shutdown', false],
   ['systemctl status reboot.target', false],

@@ -65,7 +65,7 @@ export class Presence extends EventEmitter<PresenceEvents> {
     [this.#session, this.#isLeaving] = [session, false];
     if (this.#job.isUnsent) this.#sentOver = session;
     else if (previous && atMostSince(previous.lastReplyAt) > AWAY_LIMIT_MS) return void this.emit('overdue');
-    if (this.#job.isFinished) this.#check(session);
+    if (this.#job.isFinished) this.#check(session, false);
   };
 
   readonly #onRemoved = (): void => {
@@ -90,11 +90,15 @@ export class Presence extends EventEmitter<PresenceEvents> {
   #onFinished(): void {
     const { state, startedAt } = this.#job.record;
     if (startedAt === null && state !== 'unknown' && state !== 'interrupted') return this.stop();
-    if (this.#connection.current) this.#check(this.#connection.current);
+    const session = this.#connection.current;
+    // A server says "interrupted" over the job's own session only as it stops; over a later one, it is back.
+    const isAboutToGo =
+      state === 'interrupted' ? session === this.#sentOver : takesMachineDown(this.#job.owner.spec.steps);
+    if (session) this.#check(session, isAboutToGo);
   }
 
-  #check(session: Session): void {
-    this.#untilItStays(session).then(
+  #check(session: Session, isAboutToGo: boolean): void {
+    this.#untilItStays(session, isAboutToGo).then(
       () => {
         if (this.#isStopped || !session.link.isOpen) return;
         [this.#hasStayed, this.#isLeaving] = [true, false];
@@ -105,16 +109,13 @@ export class Presence extends EventEmitter<PresenceEvents> {
     );
   }
 
-  async #untilItStays(session: Session): Promise<void> {
-    const { record, owner } = this.#job;
+  async #untilItStays(session: Session, isAboutToGo: boolean): Promise<void> {
     const wait = (milliseconds: number): Promise<unknown> => {
       this.#isLeaving = true;
       this.#review();
       return Promise.race([session.closed, sleep(milliseconds, undefined, { ref: false })]);
     };
-    // A server says "interrupted" over the job's own session only as it stops.
-    if (session === this.#sentOver && (record.state === 'interrupted' || takesMachineDown(owner.spec.steps)))
-      await wait(LEAVING_WINDOW_MS);
+    if (isAboutToGo) await wait(LEAVING_WINDOW_MS);
     while (!this.#isStopped && (await isLeaving(session))) await wait(ASK_AGAIN_MS);
   }
 }

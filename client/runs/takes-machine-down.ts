@@ -1,18 +1,20 @@
 import type { Step } from '../../protocol/jobs.js';
 
-const wrapper = String.raw`(?:sudo|doas|exec|nohup|setsid|then|else|do|(?:\S*/)?(?:ba|da)?sh -c|-\S+)\s+['"]?`;
-const shutdown = String.raw`reboot|poweroff|halt|shutdown|(?:tel)?init [06]|systemctl(?: -\S+)* (?:reboot|soft-reboot|poweroff|halt|kexec)`;
-const pattern = new RegExp(
-  String.raw`(?:^|[;&|({\n])\s*(?:${wrapper}){0,8}(?:[^\s;&|]{0,200}/)?(?:${shutdown})(?![\w./-])`,
-);
+const SHUTDOWN_WORD = /^(reboot|soft-reboot|poweroff|halt|shutdown|kexec|telinit)$/;
+/** These only look for such a word. */
+const READER = /^([ez]?grep|last|cat|ls|man|which|journalctl)$/;
 
-/** Whether a command plainly reboots or powers off. What a script does cannot be seen from here. */
+function isShutdown(command: string): boolean {
+  const words = command.split(/[\s'"=]+/).flatMap((word) => word.slice(word.lastIndexOf('/') + 1) || []);
+  if (READER.test(words[0] ?? '')) return false;
+  return words.some(
+    (word, index) => SHUTDOWN_WORD.test(word) || (word === 'init' && /^[06]$/.test(words[index + 1] ?? '')),
+  );
+}
+
+/** Whether a command may reboot or power off, by its words. A wrong yes costs only a short wait. */
 export function takesMachineDown(steps: readonly Step[]): boolean {
   return steps.some((step) =>
-    pattern.test(
-      ('shell' in step ? step.shell : step.argv.join(' ')).replace(/\s+/g, (space) =>
-        space.includes('\n') ? '\n' : ' ',
-      ),
-    ),
+    ('shell' in step ? step.shell : step.argv.join(' ')).split(/[;&|(){}\n]/).some(isShutdown),
   );
 }

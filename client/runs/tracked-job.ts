@@ -38,8 +38,9 @@ export class TrackedJob extends EventEmitter<{ finished: [] }> {
   readonly owner: JobOwner;
   readonly record: ResultRecord;
   readonly unsaved: UnsavedOutput;
-  /** For a server that cannot tell two entries apart itself: what the one that it was sent to is known by. */
-  sentTo: string | undefined;
+  /** These two are for the original server, which neither knows a job again nor times it. */
+  sending: { server: string; mayHaveArrived: Promise<boolean> } | undefined;
+  acceptedAt: number | undefined;
   /** When its turn came. A job taken over from another process has none, and is never sent. */
   turnAt: Moment | undefined;
 

@@ -77,6 +77,16 @@ test('a stream that nobody reads holds one window, and neither it nor a flood ho
   expect([String(await typed), flood.writableLength, unread.read().length]).toEqual(['x', 0, windowBytes]);
 });
 
+test('however many streams flood, they leave room in the channel for requests', async () => {
+  const { ends, settle, open } = connectEnds();
+  const pairs = Array.from({ length: streamLimits.streams }, open);
+  await settle();
+  for (const [sender] of pairs) sender.write(Buffer.alloc(windowBytes));
+  expect(ends[0].queue).toHaveLength(4);
+  await settle();
+  expect(pairs.map(([sender]) => sender.writableLength)).toEqual(pairs.map(() => 0));
+});
+
 test('sending past the credit ends that stream alone', async () => {
   const { ends, settle, open } = connectEnds();
   const [[greedy, victim], [, other]] = [open(), open()];

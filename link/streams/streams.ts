@@ -1,7 +1,15 @@
 import { ApiError } from '../../protocol/errors.js';
-import { readStreamFrame, streamLimits, writeStreamFrame } from '../../protocol/stream-frame.js';
+import {
+  readStreamFrame,
+  streamLimits,
+  writeStreamFrame,
+  type StreamFrame,
+} from '../../protocol/stream-frame.js';
 import type { Channel } from '../channel.js';
 import { Stream, type SendFrame } from './stream.js';
+
+/** Of data, in the channel's queue. Far below what would keep requests and events waiting. */
+const MAX_QUEUED_FRAMES = 4;
 
 /** The numbered streams of one channel, at either end of it. A request opens one, and the client numbers it. */
 export class Streams {
@@ -10,6 +18,9 @@ export class Streams {
   readonly #open = new Map<number, Stream>();
   /** Numbers only rise, so a late frame of a closed stream cannot reach a new one. */
   #latestNumber = 0;
+  /** At most one frame of each stream. */
+  #turns: { frame: StreamFrame; onWritten?: () => void }[] = [];
+  #queuedFrames = 0;
   #closeReason: string | undefined;
 
   /** `onWritten` is called whenever a frame has left the channel's queue. */
@@ -29,7 +40,12 @@ export class Streams {
     this.#latestNumber = number;
     const stream = new Stream(number, this.#send);
     // Any peer can abort one, which must not end this process before its owner listens.
-    stream.on('error', () => {}).once('close', () => this.#open.delete(number));
+    stream
+      .on('error', () => {})
+      .once('close', () => {
+        this.#open.delete(number);
+        this.#turns = this.#turns.filter(({ frame }) => frame.stream !== number);
+      });
     this.#open.set(number, stream);
     if (this.#closeReason !== undefined) stream.cut(this.#closeReason);
     return stream;
@@ -46,10 +62,28 @@ export class Streams {
   }
 
   readonly #send: SendFrame = (frame, onWritten) => {
+    if (frame.kind !== 'data') return this.#write(frame, onWritten);
+    this.#turns.push({ frame, onWritten });
+    this.#takeTurns();
+  };
+
+  #takeTurns(): void {
+    for (let turn; this.#queuedFrames < MAX_QUEUED_FRAMES && (turn = this.#turns.shift());) {
+      const { frame, onWritten } = turn;
+      this.#queuedFrames++;
+      this.#write(frame, () => {
+        this.#queuedFrames--;
+        onWritten?.();
+        this.#takeTurns();
+      });
+    }
+  }
+
+  #write(frame: StreamFrame, onWritten?: () => void): void {
     if (this.#closeReason !== undefined) return;
     this.#channel.send(Buffer.from(writeStreamFrame(frame).buffer), () => {
       onWritten?.();
       this.#onWritten?.();
     });
-  };
+  }
 }

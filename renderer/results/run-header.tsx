@@ -8,8 +8,9 @@ import { describeTargets, runDuration } from '../../protocol/run-wording.js';
 import { compose } from '../run/composer-state.js';
 import { toOptionsDraft, toStepDraft } from '../run/draft.js';
 import { startRun } from '../run/start-run.js';
+import { nameTargets } from '../run/targets.js';
 import { openSavedEditor } from '../saved/saved-editor.js';
-import { appState } from '../state/app-state.js';
+import { appState, useApp } from '../state/app-state.js';
 import { call } from '../state/call.js';
 import { closeRun } from '../state/route.js';
 import { Button } from '../ui/button.js';
@@ -85,7 +86,11 @@ function RunMenu({ run }: { run: Run }): ReactNode {
     compose({ ...job, targets: run.request.machineIds });
     document.querySelector<HTMLElement>('.command textarea')?.focus();
   }
-  const selector = run.results.map(({ machineName }) => machineName).join(',');
+  const selector = useApp(({ machines }) =>
+    nameTargets(run.request.machineIds, machines)
+      .map(({ part }) => part)
+      .join(),
+  );
   const remove = (): void =>
     confirm('Delete this run?', <p>Its output is deleted from this computer too.</p>, {
       action: 'Delete',

@@ -15,11 +15,15 @@ export function Moment({ time, hasSeconds = false }: { time: number; hasSeconds?
 }
 
 export function Elapsed({ since }: { since: number }): ReactNode {
-  const [now, setNow] = useState(Date.now);
+  const [elapsedMs, setElapsedMs] = useState(() => Date.now() - since);
   useEffect(() => {
-    const timer = setInterval(() => setNow(Date.now()), 1000);
+    // The wall clock is read once, so that a jump of it does not show.
+    const origin = performance.now() - (Date.now() - since);
+    const tick = (): void => setElapsedMs(performance.now() - origin);
+    const timer = setInterval(tick, 1000);
+    tick();
     return () => clearInterval(timer);
-  }, []);
-  const seconds = Math.max(0, Math.floor((now - since) / 1000));
+  }, [since]);
+  const seconds = Math.max(0, Math.floor(elapsedMs / 1000));
   return <span className="nowrap">{seconds < 10 ? `${seconds} s` : formatDuration(seconds * 1000)}</span>;
 }

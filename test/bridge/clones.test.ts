@@ -1,3 +1,5 @@
+import Sqlite from 'libsql';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { canMakeNamespaces } from '../support/accounts.js';
 import { asHost, cloneDataOf } from '../support/clones.js';
@@ -92,5 +94,23 @@ test.skipIf(!canMakeNamespaces)(
     expect(await who('vm-b')).toMatchObject(refusal);
     await profile.sysadm(['machine', 'trust', 'vm-b', '--trust-new']);
     expect([(await who('vm-a')).stdout, (await who('vm-b')).stdout]).toEqual(['original\n', 'clone\n']);
+  },
+);
+
+test.skipIf(!canMakeNamespaces)(
+  'a clone that was taken at first sight gives way to the machine of that name (needs root)',
+  async () => {
+    const { profile, original, startClone, addBridge, who } = await setUp();
+    await addBridge();
+    // As the first release leaves a profile.
+    new Sqlite(join(profile.home, 'profile.db')).exec(
+      "DELETE FROM settings WHERE name LIKE 'machine/%/host'",
+    );
+    await startClone(asHost('vm-b'));
+    await original.kill();
+    await profile.sysadm(['machine', 'list', 'vm-a', '--check']);
+    await original.restart();
+    await expect.poll(() => original.printed.stderr).toMatch('connected');
+    expect((await who('vm-a')).stdout).toBe('original\n');
   },
 );

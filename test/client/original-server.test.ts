@@ -246,7 +246,11 @@ test('an argument is quoted for all that the original takes for whitespace, and 
 test('two entries for one original server run a job once', async () => {
   const { server, client, end } = await setUp();
   await client.machines.add({ name: 'alias', address: server.address, fingerprint: server.fingerprint });
-  const run = client.runs.start({ steps: [{ argv: ['id'] }], machineIds: ['old', 'alias'] });
+  const request = { steps: [{ argv: ['id'] }], machineIds: ['old', 'alias'] };
+  server.mayRun = false;
+  expect((await finish(client, client.runs.start(request))).counts).toEqual({ failed: 2 });
+  Object.assign(server, { mayRun: true }).requests.length = 0;
+  const run = client.runs.start(request);
   await client.runs.delivered(run.id);
   expect(server.requests.filter(({ args }) => args.action === 'run')).toHaveLength(1);
   end([...server.jobs.keys()][0], { id: '', 'return_codes/id': '0' });

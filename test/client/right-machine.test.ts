@@ -30,8 +30,29 @@ test.each([[[]], [['--batch', '1']]])(
     expect([ledger.count(), code]).toEqual([1, 0]);
     expect(stdout).toMatch(/1 succeeded, 1 skipped[^]*the same server as web1/);
     expect((await profile.sysadm(['job', 'rerun', '--failed'])).stderr).toContain('No machine failed');
+    expect(() => client.machines.select('web*,!web1')).toThrow('may be the same server as web1');
   },
 );
+
+test("an entry whose job was lost on the way does not take its twin's job for its own", async () => {
+  const [client, ledger] = [await createProfile().openWithKey(), createLedger()];
+  const [{ server, proxy }] = await addServers(client, ['lost']);
+  await add(client, 'twin', server);
+  await client.machines.connect('lost');
+  const stop = client.on(
+    'run',
+    (_summary, results) =>
+      results.some(({ state, position }) => state === 'sent' && position === 0) &&
+      (proxy.stall('up'), stop()),
+  );
+  const run = client.runs.start(shell(ledger.mark, ['lost', 'twin']));
+  await expect
+    .poll(() => client.runs.get(run.id).results.map(({ state }) => state))
+    .toEqual(['sent', 'succeeded']);
+  client.runs.cancel(run.id);
+  proxy.cut();
+  expect([(await finish(client, run)).counts, ledger.count()]).toEqual([{ skipped: 1, succeeded: 1 }, 1]);
+});
 
 test('a raw request goes once to a server that two entries reach', async () => {
   const profile = createProfile();
@@ -142,7 +163,13 @@ test('after any renames, re-tags, removals and duplicates, a run reaches the cho
     function expected({ chosen, left }) {
       const leftOut = left.map((find) => (find.entry && find().length === 0 ? [named(find.text)] : find()));
       if ([...chosen.map((find) => find()), ...leftOut].some((found) => found.length === 0)) return [];
-      return chosen.flatMap((find) => find()).filter((entry) => !leftOut.flat().includes(entry));
+      const selected = chosen.flatMap((find) => find()).filter((entry) => !leftOut.flat().includes(entry));
+      // An entry that may be a server which is left out has to be named.
+      const keyOf = ({ server }) => servers[server].fingerprint;
+      const isDoubtful = (entry) =>
+        leftOut.flat().filter(Boolean).map(keyOf).includes(keyOf(entry)) &&
+        !chosen.some((find) => find.entry === entry);
+      return selected.some(isDoubtful) ? [] : selected;
     }
     async function check(wanted, begin) {
       writeFileSync(file, '');

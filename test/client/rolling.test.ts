@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { addServers } from '../support/fleet.js';
 import { createProfile, finish, shell } from '../support/profile.js';
-import { createLedger, scratchFolder } from '../support/scratch.js';
+import { createGate, createLedger, scratchFolder } from '../support/scratch.js';
 
 async function setUp() {
   const client = await createProfile().openWithKey();
@@ -23,7 +23,7 @@ test.each(['TERM', 'KILL'])(
     );
     await decided(run);
     expect([next(run), ledger.count()]).toMatchObject([
-      { state: 'waiting', reason: 'Waiting for a to come back.' },
+      { state: 'waiting', reason: 'Waiting for a: down, or perhaps about to be.' },
       1,
     ]);
     await a.server.restart();
@@ -34,12 +34,22 @@ test.each(['TERM', 'KILL'])(
   },
 );
 
-test('a reboot that answers first and goes down afterwards is waited for too', async () => {
+test('a reboot that answers first and goes down afterwards is waited for too, though the link dropped under it', async () => {
   const { client, a, next, decided, ledger } = await setUp();
   const reboot = join(scratchFolder(), 'reboot');
   writeFileSync(reboot, `#!/bin/sh\n${ledger.mark}\n`);
   chmodSync(reboot, 0o755);
-  const run = client.runs.start({ steps: [{ argv: [reboot] }], machineIds: ['a', 'b'], batch: 1 });
+  const gate = createGate();
+  const run = client.runs.start(shell(`${gate.wait}; ${reboot}`, ['a', 'b'], { batch: 1 }));
+  const first = () => client.runs.get(run.id).results[0].state;
+  await expect.poll(first).toBe('running');
+  const { connections } = a.proxy;
+  a.proxy.cut();
+  await expect
+    .poll(() => a.proxy.connections > connections && client.machines.status('a').state)
+    .toBe('online');
+  gate.open();
+  await expect.poll(first).toBe('succeeded');
   await decided(run);
   expect([client.runs.get(run.id).results[0].state, next(run).state]).toEqual(['succeeded', 'waiting']);
   await a.server.restart();

@@ -95,9 +95,9 @@ export async function startOriginalServer() {
     if (name === 'auth' || name === 'auth_ssl') {
       const isRight = name === 'auth' ? args.password === 'right' : isAnswer(args.encrypted_string);
       // While another login is live, a wrong password gets an empty token, and with it that login's account.
-      if (!isRight && name === 'auth' && [...peer.sockets].some(({ isIn }) => isIn))
-        return (socket.isIn = true) && ['', 0];
-      socket.isIn = isRight;
+      const borrowsLogin = !isRight && name === 'auth' && [...peer.sockets].some(({ isIn }) => isIn);
+      socket.isIn = isRight || borrowsLogin;
+      if (borrowsLogin) return ['', 0];
       return socket.isIn ? ['Tq81mZr0cV5yHh3LxPe9', 0] : 401;
     }
     if (!socket.isIn) return 401;
