@@ -30,6 +30,8 @@ async function setUp() {
   const { machines } = await client.bridges.add({ name: 'relay', address, fingerprint });
   expect(machines).toMatchObject([{ fingerprint: server.fingerprint }]);
   client.machines.update(machines[0].id, { name: 'nas' });
+  await expect.poll(() => bridge.has('client')).toBe(false);
+  bridge.seen.length = 0;
 
   const reasons = [];
   client.on('status', (_id, { reason }) => reason && reasons.push(reason));
