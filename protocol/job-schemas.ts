@@ -90,6 +90,7 @@ export const jobStatusSchema: z.ZodMiniType<JobStatus> = z.object({
   submittedAt: z.number(),
   startedAt: z.nullable(z.number()),
   finishedAt: z.nullable(z.number()),
+  isEndUnseen: z.optional(z.boolean()),
   outputBytes: count,
 });
 

@@ -67,8 +67,9 @@ export interface JobStatus {
   reason: string | null;
   submittedAt: number;
   startedAt: number | null;
-  /** Null in a final state too, if the server was not there to see the end. */
   finishedAt: number | null;
+  /** No server was there when it ended, so `finishedAt` is only when the next one found it. */
+  isEndUnseen?: boolean;
   /** Bytes written so far; exact once the state is final. */
   outputBytes: number;
 }

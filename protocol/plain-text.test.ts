@@ -34,7 +34,8 @@ test('figures and groups are worded for people', () => {
     '1 h 2 min',
   ]);
   expect([0, 1536, 97 * 2 ** 20].map(formatBytes)).toEqual(['0 B', '1.5 KiB', '97 MiB']);
-  expect([[38, 1, 1], [3], [1, 1], [2, 1]].map(describeGroups)).toEqual([
+  const groupsOf = (sizes) => sizes.map((length) => ({ positions: Array.from({ length }) }));
+  expect([[38, 1, 1], [3], [1, 1], [2, 1]].map(groupsOf).map(describeGroups)).toEqual([
     '38 the same, 2 differ',
     'all 3 the same',
     'all 2 differ',

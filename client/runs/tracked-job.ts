@@ -23,12 +23,8 @@ export interface JobOwner {
 }
 
 /** From the steps, which the server times with a clock that cannot jump. Null if an end was not seen. */
-function durationOf({ stepResults, finishedAt }: JobStatus): number | null {
-  if (
-    stepResults.length === 0 ||
-    finishedAt === null ||
-    stepResults.some(({ durationMs }) => durationMs === null)
-  )
+function durationOf({ stepResults, isEndUnseen }: JobStatus): number | null {
+  if (stepResults.length === 0 || isEndUnseen || stepResults.some(({ durationMs }) => durationMs === null))
     return null;
   return stepResults.reduce((sum, { durationMs }) => sum + (durationMs ?? 0), 0);
 }

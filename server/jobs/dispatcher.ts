@@ -248,8 +248,7 @@ export class Dispatcher {
       bootId && record.bootId && record.bootId !== bootId
         ? 'The machine restarted, so it is not running. When it ended is not known, and it may have done all, some or none of its work.'
         : 'The server stopped without warning. The command may have done all, some or none of its work, and may still be running.';
-    Object.assign(status, { state: 'interrupted', reason });
-    record.foundAt = Date.now();
+    Object.assign(status, { state: 'interrupted', reason, finishedAt: Date.now(), isEndUnseen: true });
     this.history.update(record);
   }
 

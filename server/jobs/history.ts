@@ -170,7 +170,7 @@ export class History {
     if (number > (this.#latestById.get(id) ?? 0)) this.#latestById.set(id, number);
     if (!place || !isFinalJobState(state)) return void this.open.set(number, record);
     this.open.delete(number);
-    this.#ended.set(number, { id, seq, finishedAt: finishedAt ?? record.foundAt ?? 0, place });
+    this.#ended.set(number, { id, seq, finishedAt: finishedAt ?? 0, place });
     this.#endedBytes += place.length;
   }
 

@@ -12,8 +12,6 @@ export interface JobRecord {
   isConfined?: boolean;
   /** Of the machine when it took the job. */
   bootId?: string;
-  /** For a job whose end nobody saw: when the next server found it. */
-  foundAt?: number;
 }
 
 /** The job's commands as plain clients see them. */

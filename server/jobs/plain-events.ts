@@ -55,7 +55,7 @@ function endEvent(record: JobRecord, output: OutputFiles): object {
     state: 'finished',
     success: String(status.state === 'succeeded'),
     time_started: localTime(status.startedAt ?? status.submittedAt),
-    time_finished: localTime(status.finishedAt ?? record.foundAt ?? status.submittedAt),
+    time_finished: localTime(status.finishedAt ?? status.submittedAt),
     outcome: status.state,
     reason: status.reason ?? '',
   };

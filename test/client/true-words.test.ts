@@ -39,7 +39,9 @@ test.skipIf(!canMakeNamespaces).each([
     });
     expect((await profile.sysadm(['job', 'list'])).stdout).toMatch(/interrupted +- +box/);
     await server.restart();
-    expect((await client.machines.ask('box', 'jobs', 'list', {})).jobs).toMatchObject([{ finishedAt: null }]);
+    expect((await client.machines.ask('box', 'jobs', 'list', {})).jobs).toMatchObject([
+      { isEndUnseen: true },
+    ]);
   },
 );
 

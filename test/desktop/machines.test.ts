@@ -93,7 +93,7 @@ test('a list is previewed before it is imported, and can be exported', async () 
   await see(page, /Line 2/);
 
   const { address } = await startListener(session, 'sysadm-server', { name: 'one' });
-  writeFileSync(path, `name;address;tags\none;${address};web\ntwo;${address};db\n`);
+  writeFileSync(path, `name;address;tags\none;${address};web\ntwo;127.0.0.1:1;db\n`);
   await chooseFromMenu(page, 'Import or export', 'Import from a file…');
   await dialogOf(page).getByLabel('two').uncheck();
   await expectAccessible(page);

@@ -145,7 +145,10 @@ describeEachRelease((release) => {
     const [site, profile] = [await startSite(today), createProfile()];
     const [old, current] = [cliOf(release, profile), cliOf(today, profile)];
     await furnish(current, site);
-    expect(await readProfile(current)).toMatchObject(await readProfile(old));
+    const seenByOld = await readProfile(old);
+    // It prints a saved command as stored, with the ids that today's names are tied to.
+    const saved = seenByOld.saved.map(({ pins, ...command }) => command);
+    expect(await readProfile(current)).toMatchObject({ ...seenByOld, saved });
     await expectUsable(old);
   });
 });
