@@ -1,10 +1,11 @@
-import { isIP } from 'node:net';
+import { isIP, type Socket } from 'node:net';
 import { connect, createSecureContext, type SecureContext, type TLSSocket } from 'node:tls';
 import { WebSocket } from 'ws';
 import { formatAddress, withoutZone, type Address } from '../protocol/address.js';
-import { errorCode, SysadmError } from '../protocol/errors.js';
+import { errorCode, errorMessage, SysadmError } from '../protocol/errors.js';
 import { WebSocketChannel, type Channel } from './channel.js';
 import { fingerprintOf } from './fingerprint.js';
+import { openTunnel, proxyFor, proxySettings } from './proxy.js';
 
 const DIAL_TIMEOUT_MS = 10_000;
 /** An original server sends a job's whole output in one message. */
@@ -15,6 +16,13 @@ export interface DialOptions {
   present?: { key: string; cert: string };
   maxMessageBytes?: number;
   signal?: AbortSignal;
+  /** Heed `HTTPS_PROXY` and `NO_PROXY`. */
+  mayUseProxy?: boolean;
+}
+
+interface Handshake {
+  socket: TLSSocket;
+  offered: string;
 }
 
 const causes: Record<string, string> = {
@@ -38,11 +46,13 @@ function unreachable(address: Address, error: Error): SysadmError {
 // Making a context costs more than a handshake, so connections share one.
 let sharedContext: SecureContext | undefined;
 
-function handshake(address: Address, options: DialOptions): Promise<{ socket: TLSSocket; offered: string }> {
+function handshakeOn(tunnel: Socket | undefined, address: Address, options: DialOptions): Promise<Handshake> {
   return new Promise((resolve, reject) => {
+    if (options.signal?.aborted) tunnel?.destroy();
     options.signal?.throwIfAborted();
     const socket = connect({
       ...address,
+      socket: tunnel,
       servername: isIP(address.host) ? undefined : address.host,
       secureContext: options.present
         ? createSecureContext(options.present)
@@ -75,11 +85,37 @@ function handshake(address: Address, options: DialOptions): Promise<{ socket: TL
   });
 }
 
+async function handshake(address: Address, options: DialOptions): Promise<Handshake> {
+  let proxyFailure: unknown;
+  try {
+    const proxy = options.mayUseProxy && proxyFor(address, proxySettings());
+    if (proxy) return await handshakeOn(await openTunnel(proxy, address, options.signal), address, options);
+  } catch (error) {
+    proxyFailure = error;
+  }
+  // Many proxies allow only port 443, or cannot see the local network.
+  return handshakeOn(undefined, address, options).catch((error: unknown) => {
+    if (!proxyFailure) throw error;
+    throw new SysadmError(
+      'unreachable',
+      `${errorMessage(proxyFailure)} Without the proxy: ${errorMessage(error)}`,
+    );
+  });
+}
+
 /** The fingerprint that a peer shows, for a person to confirm. Sends nothing but the TLS handshake. */
-export async function probeFingerprint(address: Address, signal?: AbortSignal): Promise<string> {
-  const { socket, offered } = await handshake(address, { signal });
+export async function probeFingerprint(
+  address: Address,
+  signal?: AbortSignal,
+  mayUseProxy?: boolean,
+): Promise<string> {
+  const { socket, offered } = await handshake(address, { signal, mayUseProxy });
   socket.destroy();
   return offered;
+}
+
+export function probeBridge(address: Address): Promise<string> {
+  return probeFingerprint(address, undefined, true);
 }
 
 export function untrustedKey(peer: string, pinned: string | null, offered: string): SysadmError {

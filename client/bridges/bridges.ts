@@ -1,4 +1,4 @@
-import { probeFingerprint } from '../../link/dial.js';
+import { probeBridge } from '../../link/dial.js';
 import { parseFingerprint } from '../../link/fingerprint.js';
 import { BRIDGE_PORT, formatAddress, parseAddress } from '../../protocol/address.js';
 import { bridgeOf } from '../../protocol/route.js';
@@ -28,7 +28,7 @@ export function createBridgesApi(parts: Parts): BridgesApi {
     list: () => bridgeStore.list(),
     get: (bridge) => bridgeStore.get(bridge),
     status: (bridge) => bridgeConnections.status(bridge),
-    probe: async (address) => probeFingerprint(parseAddress(address, BRIDGE_PORT)),
+    probe: async (address) => probeBridge(parseAddress(address, BRIDGE_PORT)),
 
     async add({ name, address, fingerprint, identityId }) {
       const bridge = {

@@ -77,6 +77,7 @@ export class BridgeLink {
     const { webSocket, transport } = await dialSocket(address, fingerprint, {
       signal,
       maxMessageBytes: MAX_FRAME_BYTES,
+      mayUseProxy: true,
     });
     const bridge = new BridgeLink(new WebSocketChannel(webSocket, transport), options);
     watchByPing(webSocket, transport, () => bridge.close('The bridge stopped answering.'));

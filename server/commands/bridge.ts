@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
 import { createPublicKey } from 'node:crypto';
-import { probeFingerprint } from '../../link/dial.js';
+import { probeBridge } from '../../link/dial.js';
 import { parseFingerprint } from '../../link/fingerprint.js';
 import { publicKeyPem } from '../../link/public-key.js';
 import { enteredDataDir, warn } from '../../link/serving/daemon-command.js';
@@ -15,7 +15,7 @@ interface TrustOptions {
 
 async function fingerprintToPin(address: Address, { fingerprint, trustNew }: TrustOptions): Promise<string> {
   if (fingerprint) return parseFingerprint(fingerprint);
-  const offered = await probeFingerprint(address);
+  const offered = await probeBridge(address);
   if (trustNew) return offered;
   throw new SysadmError(
     'untrusted',
