@@ -1,4 +1,13 @@
-import { existsSync, mkdirSync, readFileSync, renameSync, rmdirSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  linkSync,
+  mkdirSync,
+  readFileSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname } from 'node:path';
 import { errorMessage } from '../protocol/errors.js';
 
@@ -6,13 +15,35 @@ export function readIfThere(path: string): string | undefined {
   return existsSync(path) ? readFileSync(path, 'utf8') : undefined;
 }
 
-function replaceFile(path: string, text: string): void {
+function replaceFile(path: string, text: string, mode: number): void {
   const draft = `${path}.new`;
   try {
-    writeFileSync(draft, text, { mode: 0o644, flush: true });
+    rmSync(draft, { force: true });
+    writeFileSync(draft, text, { mode, flush: true });
     renameSync(draft, path);
   } finally {
     rmSync(draft, { force: true });
+  }
+}
+
+function tryToLink(path: string, link: string): boolean {
+  try {
+    rmSync(link, { force: true });
+    linkSync(path, link);
+    return true;
+  } catch {
+    // Not every file system has hard links.
+    return false;
+  }
+}
+
+function tidyUp(steps: (() => void)[]): void {
+  for (const step of steps) {
+    try {
+      step();
+    } catch {
+      // A spare file harms nothing, and goes with the uninstall.
+    }
   }
 }
 
@@ -32,6 +63,8 @@ export function makeFolder(folder: string): () => void {
 /** What has been done to the machine, so that it can be undone in reverse. */
 export class Changes {
   readonly #undoers: (() => unknown)[] = [];
+  readonly #afterCommit: (() => void)[] = [];
+  readonly #afterEither: (() => void)[] = [];
 
   get isEmpty(): boolean {
     return this.#undoers.length === 0;
@@ -41,17 +74,40 @@ export class Changes {
     this.#undoers.push(undo);
   }
 
-  write(path: string, text: string): void {
+  /** For tidying that must wait until nothing will be undone. */
+  onCommit(tidy: () => void): void {
+    this.#afterCommit.push(tidy);
+  }
+
+  /** For tidying that is due either way. */
+  onEnd(tidy: () => void): void {
+    this.#afterEither.push(tidy);
+  }
+
+  /** The old file is kept under another name, so that putting it back needs no room on the disk. */
+  write(path: string, text: string, mode: number = 0o644): void {
     const before = readIfThere(path);
     if (before === text) return;
     this.onUndo(makeFolder(dirname(path)));
-    replaceFile(path, text);
-    this.onUndo(() => (before === undefined ? rmSync(path, { force: true }) : replaceFile(path, before)));
+    const former = `${path}.old-${this.#undoers.length}`;
+    const canLink = before !== undefined && tryToLink(path, former);
+    this.onEnd(() => rmSync(former, { force: true }));
+    replaceFile(path, text, mode);
+    this.onUndo(() => {
+      if (before === undefined) rmSync(path, { force: true });
+      else if (canLink) renameSync(former, path);
+      else replaceFile(path, before, mode);
+    });
+  }
+
+  commit(): void {
+    this.#undoers.length = 0;
+    tidyUp([...this.#afterCommit.splice(0), ...this.#afterEither.splice(0)]);
   }
 
   /** Goes on past a step that fails, and says how it went. */
   async undo(): Promise<string> {
-    if (this.isEmpty) return 'Nothing was changed.';
+    const wasEmpty = this.isEmpty;
     const problems: string[] = [];
     for (const undo of this.#undoers.splice(0).reverse()) {
       try {
@@ -60,6 +116,8 @@ export class Changes {
         problems.push(errorMessage(error));
       }
     }
+    tidyUp(this.#afterEither.splice(0));
+    if (wasEmpty) return 'Nothing was changed.';
     return problems.length > 0
       ? `Not all of it could be undone: ${problems.join(' ')}`
       : 'The machine was put back as it was.';

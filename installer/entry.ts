@@ -1,50 +1,57 @@
 /** The installer. It is sent through SSH and runs on the machine being enrolled, from memory. */
-import { errorMessage } from '../protocol/errors.js';
-import { REPORT_MARK, type Order, type Report } from '../protocol/installer.js';
+import type { InstallOrder, RetireOrder, UninstallOrder } from '../protocol/installer.js';
 import { Changes } from './changes.js';
+import { ClientLine } from './client-line.js';
 import { install } from './install.js';
 import { lockInstallation } from './lock.js';
-import { siteFor } from './site.js';
-import { uninstall } from './uninstall.js';
+import { checkPlaces, explainFailure } from './places.js';
+import { siteFor, type Login, type Site } from './site.js';
+import { retire, uninstall } from './uninstall.js';
 
 /** The lines of input, from the loader. */
 declare const orders: AsyncIterator<string>;
 
-/** A client that has vanished without closing the connection never commits. */
-const ORDER_PATIENCE_MS = 120_000;
+const COMMIT_PATIENCE_MS = 120_000;
 
-function report(message: Report): void {
-  process.stdout.write(`\n${REPORT_MARK}${JSON.stringify(message)}\n`);
-}
+const client = new ClientLine(orders);
+const changes = new Changes();
+const [, nodePath = process.execPath, user = ''] = process.argv;
+const login: Login = { nodePath, user, umask: process.umask(0o022) };
 
-async function nextOrder(): Promise<Order | undefined> {
-  let timer: NodeJS.Timeout | undefined;
-  const silence = new Promise<undefined>(
-    (resolve) => (timer = setTimeout(() => resolve(undefined), ORDER_PATIENCE_MS)),
-  );
-  const line = await Promise.race([orders.next(), silence]).catch(() => undefined);
-  clearTimeout(timer);
-  return line && !line.done ? (JSON.parse(line.value) as Order) : undefined;
+/** Gives notes for a person. */
+async function perform(site: Site, order: InstallOrder | UninstallOrder | RetireOrder): Promise<string[]> {
+  if (order.action === 'uninstall') return uninstall(site, order);
+  if (order.action === 'retire') {
+    const port = await retire(site, order, changes);
+    await client.ask({ type: 'retired', port }, 'commit');
+    changes.commit();
+    return port === null ? [] : uninstall(site, order);
+  }
+  const { started, notes } = await install({ site, login, order, changes, client });
+  await client.ask(started, 'commit', COMMIT_PATIENCE_MS);
+  changes.commit();
+  return notes;
 }
 
 async function main(): Promise<void> {
-  const order = await nextOrder();
-  if (!order || order.action === 'commit') return;
-  const [, nodePath = process.execPath, sshUser = ''] = process.argv;
-  const site = siteFor(order.system, nodePath, sshUser);
-  const changes = new Changes();
+  const order = await client.next();
+  if (!order || !('system' in order)) return;
+  const site = siteFor(order.system);
+  // Nothing that is installed may be writable by others; and the SSH account looks for root's Node before sudo.
+  process.umask(site.system ? 0o022 : login.umask | 0o022);
   let unlock = (): void => {};
   try {
-    report({ type: 'step', step: order.action === 'install' ? 'check' : 'remove' });
-    unlock = await lockInstallation(site);
-    if (order.action === 'uninstall') return report({ type: 'done', notes: await uninstall(site, order) });
-    const { started, notes } = await install(site, order, changes, (step) => report({ type: 'step', step }));
-    report(started);
-    if ((await nextOrder())?.action !== 'commit') throw new Error('');
-    report({ type: 'done', notes });
+    client.report({ type: 'step', step: order.action === 'install' ? 'check' : 'remove' });
+    checkPlaces(site, order.action === 'install' ? login : undefined, client);
+    // A full disk is a reason to uninstall, so that must not need room.
+    unlock = await lockInstallation(site, order.action !== 'install');
+    client.report({ type: 'done', notes: await perform(site, order) });
   } catch (error) {
-    if (!changes.isEmpty) report({ type: 'step', step: 'undo' });
-    report({ type: 'failed', message: `${errorMessage(error)} ${await changes.undo()}`.trim() });
+    if (!changes.isEmpty) client.report({ type: 'step', step: 'undo' });
+    client.report({
+      type: 'failed',
+      message: `${explainFailure(site, error)} ${await changes.undo()}`.trim(),
+    });
   } finally {
     unlock();
   }
@@ -53,6 +60,4 @@ async function main(): Promise<void> {
 // Undoing has to go on when the connection has dropped.
 process.on('SIGHUP', () => {});
 process.stdout.on('error', () => {});
-// Nothing that is installed may be writable by others, whatever the account's own habit.
-process.umask(process.umask(0o022) | 0o022);
 void main().finally(() => process.stdout.write('', () => process.exit()));

@@ -4,22 +4,22 @@ import { closeSync, existsSync, mkdirSync, openSync, rmSync, writeFileSync } fro
 import { userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
 import { readIfThere } from './changes.js';
-import {
-  run,
-  serverArguments,
-  serverEnvironment,
-  tryToRun,
-  UNIT_NAME,
-  type InstallRecord,
-  type Site,
-} from './site.js';
+import { QUICK, run, tryToRun } from './commands.js';
+import { lasting, parseVariables } from './environment.js';
+import { serverArguments, UNIT_NAME, type InstallRecord, type Site } from './site.js';
 import { waitFor } from './wait.js';
 
 /** The server gives its jobs 5 s to end. */
 const STOP_PATIENCE_MS = 20_000;
+const USUAL_UMASK = 0o022;
 
 export interface Runner {
   isRunning(): boolean;
+  pid(): number | undefined;
+  /**
+   * Does nothing if it is running, and takes nothing from the caller's own environment. Two callers at once must
+   * hold the installation's lock.
+   */
   start(): void;
   /** Also takes it out of the machine's start-up. */
   stop(): Promise<void>;
@@ -44,6 +44,8 @@ Description=SysAdm server
 ${site.system ? 'After=network.target\n' : ''}
 [Service]
 ${site.system ? 'User=root\n' : ''}ExecStart=${[record.nodePath, ...args].map(quoteForUnit).join(' ')}
+EnvironmentFile=-${site.environmentFile.replaceAll('%', '%%')}
+UMask=${(record.umask ?? USUAL_UMASK).toString(8).padStart(4, '0')}
 Restart=on-failure
 RestartSec=2
 # The server ends its own jobs. What a job left running, or a job out of memory, is not the service's affair.
@@ -61,7 +63,11 @@ function systemdRunner(site: Site, record: InstallRecord): Runner {
   const systemctl = (...args: string[]): string => run('systemctl', [...scope, ...args]);
   return {
     isRunning: () => tryToRun('systemctl', [...scope, 'is-active', UNIT_NAME]) === 'active',
+    pid: () =>
+      Number(tryToRun('systemctl', [...scope, 'show', '--property=MainPID', '--value', UNIT_NAME], QUICK)) ||
+      undefined,
     start() {
+      if (this.isRunning()) return;
       mkdirSync(dirname(site.unitFile), { recursive: true });
       writeFileSync(site.unitFile, unitText(site, record), { mode: 0o644, flush: true });
       systemctl('daemon-reload');
@@ -112,14 +118,20 @@ function backgroundRunner(site: Site, record: InstallRecord): Runner {
   let child: ChildProcess | undefined;
   return {
     isRunning: () => (child ? child.exitCode === null && child.signalCode === null : livePid() !== undefined),
+    pid: livePid,
     start() {
+      if (this.isRunning()) return;
       const log = openSync(logFile, 'w', 0o600);
+      const variables = readIfThere(site.environmentFile);
+      const ownUmask = process.umask(record.umask ?? USUAL_UMASK);
       child = spawn(record.nodePath, serverArguments(site, record), {
         cwd: existsSync(userInfo().homedir) ? userInfo().homedir : '/',
-        env: serverEnvironment(),
+        // An older installation has no such file.
+        env: variables === undefined ? lasting(process.env) : parseVariables(variables),
         detached: true,
         stdio: ['ignore', log, log],
       });
+      process.umask(ownUmask);
       // It shows as a server that is not running.
       child.on('error', () => {}).unref();
       closeSync(log);

@@ -1,25 +1,32 @@
 /** Where an installation lives, and what is recorded of it. */
-import { spawnSync } from 'node:child_process';
-import { homedir, userInfo } from 'node:os';
+import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { toPlainLine } from '../protocol/plain-text.js';
-import { SERVER_FILE } from '../protocol/installer.js';
+import { ACCOUNT_PROGRAM_DIR, RUNTIME_DIR, SERVER_FILE, SYSTEM_PROGRAM_DIR } from '../protocol/installer.js';
 import { readIfThere } from './changes.js';
 
-const COMMAND_PATIENCE_MS = 60_000;
 export const UNIT_NAME = 'sysadm-server.service';
 
 export interface Site {
   system: boolean;
-  nodePath: string;
-  sshUser: string;
   programDir: string;
   program: string;
+  runtimeDir: string;
+  modulesDir: string;
   recordFile: string;
+  environmentFile: string;
   dataDir: string;
   unitFile: string;
 }
 
+/** The SSH login that runs the installer. */
+export interface Login {
+  nodePath: string;
+  /** As it was before any sudo. */
+  user: string;
+  umask: number;
+}
+
+/** With the site, all that it takes to start or stop the server. */
 export interface InstallRecord {
   version: 1;
   /** Tells machines apart that share a home folder. */
@@ -27,17 +34,20 @@ export interface InstallRecord {
   runner: 'systemd' | 'background';
   nodePath: string;
   port: number;
+  /** Older records have none. */
+  umask?: number;
 }
 
-export function siteFor(system: boolean, nodePath: string, sshUser: string): Site {
-  const programDir = system ? '/usr/local/lib/sysadm-server' : join(homedir(), '.local/lib/sysadm-server');
+export function siteFor(system: boolean): Site {
+  const programDir = system ? SYSTEM_PROGRAM_DIR : join(homedir(), ACCOUNT_PROGRAM_DIR);
   return {
     system,
-    nodePath,
-    sshUser,
     programDir,
     program: join(programDir, SERVER_FILE),
+    runtimeDir: join(programDir, RUNTIME_DIR),
+    modulesDir: join(programDir, 'node_modules'),
     recordFile: join(programDir, 'install.json'),
+    environmentFile: join(programDir, 'environment'),
     dataDir: system ? '/var/lib/sysadm-server' : join(homedir(), '.local/state/sysadm-server'),
     unitFile: join(system ? '/etc/systemd/system' : join(homedir(), '.config/systemd/user'), UNIT_NAME),
   };
@@ -63,42 +73,6 @@ export function readRecord({ recordFile }: Site): InstallRecord | undefined {
     );
   }
   return record;
-}
-
-/** Without what belongs to this SSH login, which jobs must not inherit. */
-export function serverEnvironment(): NodeJS.ProcessEnv {
-  const { username, homedir: home } = userInfo();
-  const lasting = Object.entries(process.env).filter(
-    ([name]) => !/^(SSH_|SUDO_|XDG_SESSION_|SYSADM_|KRB5CCNAME$|DISPLAY$)/.test(name),
-  );
-  return { ...Object.fromEntries(lasting), HOME: home, USER: username, LOGNAME: username };
-}
-
-/** Gives what it printed, or throws what it complained of. */
-export function run(program: string, args: string[]): string {
-  // Set by PAM at login, but not by every SSH server.
-  const env = { XDG_RUNTIME_DIR: `/run/user/${userInfo().uid}`, ...serverEnvironment() };
-  const { status, stdout, stderr, error } = spawnSync(program, args, {
-    env,
-    encoding: 'utf8',
-    timeout: COMMAND_PATIENCE_MS,
-  });
-  if (status === 0) return stdout.trim();
-  throw new Error(
-    toPlainLine(error?.message ?? (stderr.trim() || `${program} ${args.join(' ')} failed.`), 400),
-  );
-}
-
-export function tryToRun(program: string, args: string[]): string | undefined {
-  try {
-    return run(program, args);
-  } catch {
-    return undefined;
-  }
-}
-
-export function serverCommand(site: Site, ...args: string[]): string {
-  return run(site.nodePath, [site.program, ...args, '--data-dir', site.dataDir]);
 }
 
 export function serverArguments(site: Site, { port }: InstallRecord): string[] {

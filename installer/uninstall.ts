@@ -1,19 +1,40 @@
 import { existsSync, rmSync } from 'node:fs';
-import type { UninstallOrder } from '../protocol/installer.js';
+import type { RetireOrder, UninstallOrder } from '../protocol/installer.js';
+import type { Changes } from './changes.js';
 import { runnerFor } from './runners.js';
-import { readRecord, serverCommand, type Site } from './site.js';
+import { readRecord, type Site } from './site.js';
+import { readFingerprint, startAndWait } from './start.js';
 
 function fingerprintIfKnown(site: Site): string | undefined {
   try {
-    return existsSync(site.dataDir) ? serverCommand(site, 'fingerprint') : undefined;
+    return existsSync(site.dataDir) ? readFingerprint(site, process.execPath) : undefined;
   } catch {
     // A broken installation has to be removable too.
     return undefined;
   }
 }
 
+function checkIsMeant(site: Site, wanted: string | null): void {
+  if (wanted && (fingerprintIfKnown(site) ?? wanted) !== wanted)
+    throw new Error(
+      'The server that SSH reached has another key than this machine. Check the SSH destination.',
+    );
+}
+
+/** Stops the server in a way that can be undone. Gives its port, or null if there is none. */
+export async function retire(site: Site, order: RetireOrder, changes: Changes): Promise<number | null> {
+  const record = readRecord(site);
+  if (!record) return null;
+  checkIsMeant(site, order.fingerprint);
+  const runner = runnerFor(site, record);
+  if (runner.isRunning())
+    changes.onUndo(() => startAndWait(site, record, readFingerprint(site, record.nodePath)));
+  await runner.stop();
+  return record.port;
+}
+
 /** Gives notes for a person. */
-export async function uninstall(site: Site, order: UninstallOrder): Promise<string[]> {
+export async function uninstall(site: Site, order: UninstallOrder | RetireOrder): Promise<string[]> {
   const record = readRecord(site);
   if (!record) {
     const [owner, other] = site.system ? ['root', 'without'] : ['this account', 'with'];
@@ -21,10 +42,7 @@ export async function uninstall(site: Site, order: UninstallOrder): Promise<stri
       `No server was enrolled there for ${owner}. Try ${other} --system, or remove the machine from the list only.`,
     );
   }
-  if (order.fingerprint && fingerprintIfKnown(site)?.includes(order.fingerprint) === false)
-    throw new Error(
-      'The server that SSH reached has another key than this machine. Check the SSH destination.',
-    );
+  checkIsMeant(site, order.fingerprint);
   await runnerFor(site, record).stop();
   if (order.purge) rmSync(site.dataDir, { recursive: true, force: true });
   rmSync(site.programDir, { recursive: true, force: true });

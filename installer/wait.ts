@@ -5,9 +5,9 @@ export async function waitFor(
   condition: () => boolean | Promise<boolean>,
   patienceMs: number,
 ): Promise<boolean> {
-  const deadline = Date.now() + patienceMs;
+  const deadline = performance.now() + patienceMs;
   while (!(await condition())) {
-    if (Date.now() > deadline) return false;
+    if (performance.now() > deadline) return false;
     await sleep(50);
   }
   return true;

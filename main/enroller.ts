@@ -85,8 +85,10 @@ export class Enroller extends EventEmitter<{ change: [] }> {
     const options: EnrollOptions = {
       signal: this.#stop.signal,
       ask: (question, signal) => this.#ask(state, question, signal),
-      onProgress: ({ name, step, text }) => {
-        rows.get(name)?.steps.push({ step, text });
+      onProgress: ({ name, ...progress }) => {
+        const steps = rows.get(name)?.steps ?? [];
+        if (steps.at(-1)?.step === progress.step) steps.pop();
+        steps.push(progress);
         this.emit('change');
       },
       onOutcome: (outcome) => {

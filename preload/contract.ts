@@ -58,7 +58,7 @@ export interface Preferences {
 export interface EnrollmentState {
   action: 'install' | 'uninstall';
   isRunning: boolean;
-  machines: { name: string; steps: Pick<EnrollProgress, 'step' | 'text'>[]; outcome: EnrollOutcome | null }[];
+  machines: { name: string; steps: Omit<EnrollProgress, 'name'>[]; outcome: EnrollOutcome | null }[];
   question: (EnrollQuestion & { id: number }) | null;
 }
 
@@ -136,7 +136,7 @@ export interface Calls {
   'lists.export'(): boolean;
 
   /** These two resolve once the work has begun; `AppState.enrollment` tells the rest. */
-  'enroll.install'(requests: Omit<EnrollRequest, 'sshConfig'>[]): void;
+  'enroll.install'(requests: Omit<EnrollRequest, 'sshConfig' | 'runtime' | 'linger'>[]): void;
   'enroll.uninstall'(request: Omit<UninstallRequest, 'sshConfig'>): void;
   /** Does again what failed. */
   'enroll.retry'(): void;

@@ -4,8 +4,17 @@
 export const REPORT_MARK = '@sysadm-enroll ';
 export const INSTALLER_FILE = 'sysadm-installer.cjs';
 export const SERVER_FILE = 'sysadm-server.cjs';
+export const SYSTEM_PROGRAM_DIR = '/usr/local/lib/sysadm-server';
+/** Under the home folder. */
+export const ACCOUNT_PROGRAM_DIR = '.local/lib/sysadm-server';
+/**
+ * In the program's folder. A Node arrives in it as `incoming-PID`, and is installed as `pinned-ID` or, if it came
+ * from the user's own file, `given-ID`. The id is the start of its SHA-256.
+ */
+export const RUNTIME_DIR = 'runtime';
 
-export type EnrollStep = 'connect' | 'check' | 'copy' | 'register' | 'start' | 'verify' | 'undo' | 'remove';
+export type EnrollStep =
+  'connect' | 'download' | 'send' | 'check' | 'copy' | 'register' | 'start' | 'verify' | 'undo' | 'remove';
 
 export interface InstallOrder {
   action: 'install';
@@ -16,6 +25,13 @@ export interface InstallOrder {
   keyName: string;
   /** Why a running server must not be restarted, if it must not. */
   busy: string | null;
+  /** Restart it even if nothing has changed. */
+  force: boolean;
+  /** The name to install the Node under that has just arrived, if one has. */
+  runtimeName: string | null;
+  koffiVersion: string;
+  /** Variables that this `ssh` sent along, which are not the account's own. */
+  sentVariables: string[];
 }
 
 export interface UninstallOrder {
@@ -26,8 +42,63 @@ export interface UninstallOrder {
   fingerprint: string | null;
 }
 
+/** Stops a server to make way for another. The `commit` uninstalls it. */
+export interface RetireOrder extends Omit<UninstallOrder, 'action'> {
+  action: 'retire';
+}
+
 /** Without a `commit`, an installation is undone when the input ends. */
-export type Order = InstallOrder | UninstallOrder | { action: 'commit' };
+export type Order =
+  | InstallOrder
+  | UninstallOrder
+  | RetireOrder
+  | { action: 'commit' }
+  /** Null for "no", or for no password. */
+  | { action: 'answer'; text: string | null }
+  /** In base64, by path under node_modules. Null if it cannot be had. */
+  | { action: 'koffi'; files: Record<string, string> | null };
+
+/** What the machine is, as `sh` sees it. What is unknown is empty. */
+export interface Survey {
+  type: 'survey';
+  /** As `uname` has them. */
+  system: string;
+  processor: string;
+  bits: string;
+  /** "glibc 2.36" or "musl". */
+  libc: string;
+  /** `ID` and `ID_LIKE` from os-release. */
+  family: string;
+  /** Whether it has a Node of its own that will do. */
+  hasNode: boolean;
+  /** The version of one that is too old. */
+  oldNode: string;
+  /** The path of one that root must not run. */
+  unsafeNode: string;
+  /** The name of a Node that was brought earlier, and runs. */
+  runtimeName: string;
+}
+
+export const obstacles = [
+  'no-home',
+  'no-sudo',
+  'no-tool',
+  'unsafe',
+  'disk',
+  'no-room',
+  'noexec',
+  'damaged',
+  'cannot-run',
+] as const;
+
+/** What stopped the shell script, before there was an installer to put it in words. */
+export interface Obstacle {
+  type: 'obstacle';
+  kind: (typeof obstacles)[number];
+  /** A path or a tool. */
+  subject: string;
+  detail: string;
+}
 
 export interface Started {
   type: 'started';
@@ -35,13 +106,44 @@ export interface Started {
   fingerprint: string;
   port: number;
   user: string;
+  /** Tells apart installations that share a key. */
+  place: string;
 }
 
 export type Report =
-  | { type: 'no-node'; found: string }
-  | { type: 'no-sudo' }
+  | Survey
+  | Obstacle
+  /** What follows is quick unless a mount hangs, so the next report is due soon. */
+  | { type: 'touching'; what: string }
+  | { type: 'touched' }
+  | { type: 'want-runtime' }
   | { type: 'ready' }
   | { type: 'step'; step: EnrollStep }
+  | { type: 'want-koffi'; platform: string }
+  | { type: 'want-linger' }
+  | { type: 'want-password' }
   | Started
+  /** The port is null if there was no server. */
+  | { type: 'retired'; port: number | null }
   | { type: 'done'; notes: string[] }
   | { type: 'failed'; message: string };
+
+const diskProblems: [printed: RegExp, problem: string][] = [
+  [/quota/i, 'the account is over its disk quota. Free some space, or have the quota raised'],
+  [/no space left/i, 'the disk is full. Free some space'],
+  [/read-only/i, 'the file system is read-only. Mount it for writing'],
+  [/permission denied|not permitted/i, 'permission is denied. Check who owns it and the folders above it'],
+  [/not a directory|file (already )?exists/i, 'a file stands where a folder is needed. Move it away'],
+  [/no such file/i, 'a folder on the way is missing, or is a link that leads nowhere'],
+  [/too large|size limit/i, "the account's limit on file size is too low. Raise it (ulimit -f)"],
+];
+
+/** Cause and cure, from the words of a shell tool or of Node. */
+export function explainDiskProblem(path: string, printed: string): string {
+  const problem = diskProblems.find(([pattern]) => pattern.test(printed))?.[1] ?? printed.trim();
+  return `Cannot write to ${path} on the machine: ${problem}.`;
+}
+
+export function explainUnsafePath(path: string): string {
+  return `Another account can change ${path}, and root would run what is in it. Give it to root alone (chown root, chmod go-w).`;
+}

@@ -9,12 +9,15 @@ import { prepareFor, unlockKeys, withClient } from '../context.js';
 import { exitCodes, hasCode, usageError, withCure } from '../failure.js';
 import { askSecret, canAsk, confirm, readPasswordFromStdin } from '../input.js';
 import { collect, SELECTOR_HELP } from '../options.js';
+import { TransferBar } from '../show/transfer-bar.js';
 import { complain, note, print, printJson } from '../terminal.js';
 
 export interface SshOptions {
   sshConfig?: string;
   system?: boolean;
   force?: boolean;
+  runtime?: string;
+  linger?: boolean;
   sudoPasswordStdin?: boolean;
   json?: boolean;
 }
@@ -31,6 +34,7 @@ export function withSshOptions(command: Command): Command {
   return command
     .option('--ssh-config <file>', 'the SSH configuration to use, as with ssh -F')
     .option('--system', 'for root, through sudo, rather than for the SSH account')
+    .option('--no-system', 'for the SSH account, though it was enrolled for root')
     .option('--sudo-password-stdin', "read sudo's password from standard input")
     .option('--json', 'print JSON');
 }
@@ -49,10 +53,14 @@ async function attend<Result>(
 ): Promise<Result> {
   const sudoPassword = sudoPasswordStdin ? await readPasswordFromStdin() : undefined;
   const triedSudo = new Set<string>();
+  const bar = new TransferBar();
   // Lines about other machines wait while a question is on the screen.
   let shown: Promise<unknown> = Promise.resolve();
   const inTurn = <Value>(show: () => Value | Promise<Value>): Promise<Value> => {
-    const turn = shown.then(show);
+    const turn = shown.then(() => {
+      bar.hide();
+      return show();
+    });
     shown = turn.catch(() => {});
     return turn;
   };
@@ -64,8 +72,10 @@ async function attend<Result>(
         return sudoPassword;
       }
       if (kind === 'notice') note(`${name}: ${text}`);
+      else if (kind === 'offer' && !canAsk()) return null;
       else if (!canAsk()) throw new Error(`There is no terminal to answer SSH's question: ${text}`);
-      else if (kind === 'confirm') return (await confirm(`${name}: ${text}`, signal)) ? 'yes' : 'no';
+      else if (kind === 'confirm' || kind === 'offer')
+        return (await confirm(`${name}: ${text}`, signal)) ? 'yes' : 'no';
       else return askSecret(`${name}: ${text} `, signal);
       return null;
     });
@@ -77,9 +87,14 @@ async function attend<Result>(
     return await work({
       signal: stopping.signal,
       ask: canAsk() || sudoPasswordStdin ? ask : undefined,
-      onProgress: ({ name, text }) => void inTurn(() => note(`${name}: ${text}…`)),
+      onProgress: (progress) =>
+        void inTurn(() => {
+          if (bar.update(progress)) note(`${progress.name}: ${progress.text}…`);
+          bar.draw();
+        }),
       onOutcome: (outcome) =>
         void inTurn(() => {
+          bar.forget(outcome.name);
           if (outcome.error !== null)
             process.exitCode = stopping.signal.aborted ? exitCodes.cancelled : exitCodes.failed;
           if (json) return printJson({ ...outcome, machine: outcome.machine && flatten(outcome.machine) }, 0);
@@ -91,6 +106,7 @@ async function attend<Result>(
   } finally {
     process.off('SIGINT', stop);
     await shown;
+    bar.hide();
   }
 }
 
@@ -100,8 +116,8 @@ export async function enrollAll(
   options: SshOptions,
 ): Promise<void> {
   await unlockKeys(client);
-  const { sshConfig, system, force } = options;
-  const withOptions = requests.map((request) => ({ ...request, sshConfig, system, force }));
+  const { sshConfig, system, force, runtime, linger } = options;
+  const withOptions = requests.map((request) => ({ ...request, sshConfig, system, force, runtime, linger }));
   const outcomes = await attend(options, (hooks) => client.enrollment.enroll(withOptions, hooks));
   const failed = outcomes.filter(({ state }) => state === 'failed').map(({ name }) => name);
   if (options.json) return;
@@ -161,7 +177,10 @@ export function addEnrollCommands(machine: Command): void {
     .option('--port <n>', "the server's port (default: 12150, or the next free one)", portNumber)
     .option('--address <address>', 'where this computer reaches the server, if not at the SSH host')
     .option('--tag <tag>', 'a tag; may be repeated', collect)
-    .option('--force', 'upgrade even if that interrupts running jobs')
+    .option('--runtime <file>', 'the Node.js to send: the program, or a .tar.gz that holds bin/node')
+    .option('--linger', 'use sudo, if need be, to let the account keep its server after logout')
+    .option('--no-linger', 'do not offer that')
+    .option('--force', 'restart the server, even if that interrupts running jobs')
     .action(withClient(enroll));
   withSshOptions(machine.command('uninstall'))
     .description('remove an enrolled server over SSH, and forget the machine')

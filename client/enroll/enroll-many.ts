@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { errorMessage } from '../../protocol/errors.js';
 import { Enrollment, type EnrollParts } from './enrollment.js';
+import { Supplies } from './runtime/supplies.js';
 import type { EnrollOptions, EnrollOutcome, EnrollRequest, UninstallRequest } from './types.js';
 
 /** An SSH server, such as a shared jump host, starts to drop connections at ten that are logging in. */
@@ -41,12 +42,13 @@ export async function enrollMany(
   await parts.identities.privateKey((await parts.identities.ensureDefault()).id);
   const options = { ...given, ask: oneAtATime(given.ask) };
   if (options.signal) setMaxListeners(0, options.signal);
+  const supplies = new Supplies(parts.home, options.signal);
   const outcomes: EnrollOutcome[] = [];
   const waiting = requests.entries();
   const work = async (): Promise<void> => {
     for (const [index, request] of waiting)
       outcomes[index] = await settle(request.name, options, () =>
-        new Enrollment(parts, request, options).install(),
+        new Enrollment(parts, request, options, supplies).install(),
       );
   };
   await Promise.all(Array.from({ length: MACHINES_AT_ONCE }, work));
@@ -58,5 +60,6 @@ export function uninstallOne(
   request: UninstallRequest,
   options: EnrollOptions,
 ): Promise<EnrollOutcome> {
-  return settle(request.name, options, () => new Enrollment(parts, request, options).uninstall());
+  const supplies = new Supplies(parts.home, options.signal);
+  return settle(request.name, options, () => new Enrollment(parts, request, options, supplies).uninstall());
 }

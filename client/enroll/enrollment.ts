@@ -1,7 +1,8 @@
-import { accessSync, readFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
-import { formatAddress, parseAddress, SERVER_PORT, type Address } from '../../protocol/address.js';
+import { accessSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { parseAddress, SERVER_PORT, type Address } from '../../protocol/address.js';
 import { errorMessage, SysadmError } from '../../protocol/errors.js';
+import { SERVER_FILE } from '../../protocol/installer.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { addressOf, isRemote, traitsOf } from '../../protocol/route.js';
 import type { Connections } from '../connections/connections.js';
@@ -14,10 +15,15 @@ import type { Routes } from '../routes/routes.js';
 import { formatSshTarget, parseSshTarget } from '../ssh-target.js';
 import type { Database } from '../store/database.js';
 import type { Machine } from '../types.js';
-import { InstallerLink } from './installer-link.js';
-import { INSTALLER_FILE, SERVER_FILE, type Started } from '../../protocol/installer.js';
+import { attendInstall } from './attend-install.js';
+import { InstallerLink, readBundled } from './installer-link.js';
+import { ProgressTeller } from './progress.js';
+import { proveLogin } from './prove-login.js';
+import { chooseNode } from './runtime/choose.js';
+import { koffi } from './runtime/pins.js';
+import type { Supplies } from './runtime/supplies.js';
 import { resolveSshHost, type SshRoute } from './ssh-command.js';
-import type { EnrollOptions, EnrollOutcome, EnrollRequest, EnrollStep, UninstallRequest } from './types.js';
+import type { EnrollOptions, EnrollOutcome, EnrollRequest, UninstallRequest } from './types.js';
 
 export interface EnrollParts {
   home: string;
@@ -34,23 +40,16 @@ interface Remembered {
   sshConfig?: string;
   /** Whether its address was given by hand, and so may have another port than the server listens on. */
   hasOwnAddress: boolean;
+  hasDeclinedLinger?: boolean;
+  /** As the installer reported it. */
+  place?: string;
 }
 
-const stepTexts: Record<EnrollStep, string> = {
-  connect: 'Connecting over SSH',
-  check: 'Checking the machine',
-  copy: 'Copying the server',
-  register: 'Registering your key',
-  start: 'Starting the server',
-  verify: 'Logging in',
-  undo: 'Putting the machine back as it was',
-  remove: 'Removing the server',
-};
 /** A server that is hard to reach is taken to be idle, since enrolling again is how it is mended. */
 const BUSY_CHECK_MS = 5000;
 
-function readBundled(name: string): string {
-  return readFileSync(join(import.meta.dirname, name), 'utf8');
+function settingOf({ id }: Machine): string {
+  return `machine/${id}/enrollment`;
 }
 
 /** One machine's enrolment or removal. */
@@ -64,9 +63,19 @@ export class Enrollment {
   readonly #remembered: Remembered | undefined;
   readonly #route: SshRoute;
   readonly #system: boolean;
+  readonly #supplies: Supplies;
+  readonly #progress: ProgressTeller;
+  readonly #links: InstallerLink[] = [];
+  readonly #notes: string[] = [];
 
-  constructor(parts: EnrollParts, request: EnrollRequest & UninstallRequest, options: EnrollOptions) {
-    [this.#parts, this.#request, this.#options] = [parts, request, options];
+  constructor(
+    parts: EnrollParts,
+    request: EnrollRequest & UninstallRequest,
+    options: EnrollOptions,
+    supplies: Supplies,
+  ) {
+    [this.#parts, this.#request, this.#options, this.#supplies] = [parts, request, options, supplies];
+    this.#progress = new ProgressTeller(request.name, options.onProgress);
     const saved = parts.store.find(request.name);
     if (saved && !isRemote(saved))
       throw new SysadmError('invalid', 'This computer has its own server already.');
@@ -75,7 +84,7 @@ export class Enrollment {
     this.#machine = saved ?? newMachine({ name: request.name, route: { kind: 'direct', address: '' } });
     const savedAddress = saved && addressOf(saved);
     this.#savedAddress = savedAddress ? parseAddress(savedAddress) : undefined;
-    this.#remembered = parts.database.setting<Remembered>(this.#setting);
+    this.#remembered = parts.database.setting<Remembered>(settingOf(this.#machine));
     this.#system = request.system ?? this.#remembered?.system ?? false;
 
     const knownHost =
@@ -106,99 +115,182 @@ export class Enrollment {
       ? identities.get(this.#machine.identityId)
       : await identities.ensureDefault();
 
-    return this.#withInstaller(async (link) => {
+    return this.#withLinks(async () => {
+      const formerLink = await this.#openFormerServer();
+      const link = await this.#openLink(this.#route, this.#system, true);
+      const { host, isJumped, sentVariables } = await resolveSshHost(this.#route);
+      const busy = await this.#whyBusy();
+      const formerPort = formerLink && (await this.#retire(formerLink, busy));
       link.send({
         action: 'install',
         system: this.#system,
         serverCode: readBundled(SERVER_FILE),
-        port,
+        port: port ?? formerPort ?? null,
         publicKeyPem: identity.publicKeyPem,
         keyName: identity.name,
-        busy: await this.#whyBusy(),
+        busy,
+        force: this.#request.force ?? false,
+        runtimeName: link.sentRuntime,
+        koffiVersion: koffi.version,
+        sentVariables,
       });
-      const started = await link.expect('started');
-      const keyNotes = this.#checkKey(started.fingerprint);
-      this.#tell('verify');
-      const sshTarget = formatSshTarget(this.#route.target);
+      const { started, hasDeclinedLinger } = await attendInstall(link, {
+        name: this.#request.name,
+        supplies: this.#supplies,
+        linger: this.#request.linger ?? (this.#remembered?.hasDeclinedLinger ? false : undefined),
+        onNote: (note) => this.#notes.push(note),
+      });
+      if (!formerLink) this.#checkKey(started.fingerprint);
+      this.#progress.tell('verify');
       const changes = {
         fingerprint: started.fingerprint,
         user: started.user,
         identityId: identity.id,
-        sshTarget,
+        sshTarget: formatSshTarget(this.#route.target),
         tags,
       };
-      const proven = {
-        ...changes,
-        route: directRoute(await this.#proveLogin({ ...this.#machine, ...changes }, started)),
-      };
-      link.send({ action: 'commit' });
-      const { notes } = await link.expect('done');
+      const address = await proveLogin(this.#parts.routes, {
+        machine: { ...this.#machine, ...changes },
+        addresses: this.#addressesToTry(host, started.port),
+        port: started.port,
+        isJumped,
+        signal: this.#options.signal,
+      });
+      await this.#commit(link);
 
+      const proven = { ...changes, route: directRoute(address) };
       const machine = this.#saved
         ? store.update(this.#saved.id, proven)
         : store.add({ ...this.#machine, ...proven });
-      const hasOwnAddress = Boolean(this.#request.address ?? this.#remembered?.hasOwnAddress);
-      database.setSetting(this.#setting, {
+      database.setSetting(settingOf(machine), {
         system: this.#system,
         sshConfig: this.#route.configFile,
-        hasOwnAddress,
+        hasOwnAddress: Boolean(this.#request.address ?? this.#remembered?.hasOwnAddress),
+        hasDeclinedLinger,
+        place: started.place,
       } satisfies Remembered);
       // It may have stopped trying after a refused login.
       connections.to(machine.id).tryAgain();
-      return this.#outcome(started.state, machine, [...keyNotes, ...notes]);
+      this.#noteTwins(machine, started.place);
+      if (formerLink) await this.#finishChangeOver(formerLink);
+      return this.#outcome(started.state, machine);
     });
   }
 
   async uninstall(): Promise<EnrollOutcome> {
     const busy = await this.#whyBusy();
     if (busy) throw new SysadmError('conflict', busy);
-    return this.#withInstaller(async (link) => {
+    return this.#withLinks(async () => {
+      const link = await this.#openLink(this.#route, this.#system, false);
       const { purge = false } = this.#request;
       link.send({ action: 'uninstall', system: this.#system, purge, fingerprint: this.#machine.fingerprint });
-      const { notes } = await link.expect('done');
+      this.#notes.push(...(await link.expect('done')).notes);
       if (this.#saved) this.#parts.store.remove(this.#saved.id);
-      this.#parts.database.setSetting(this.#setting, undefined);
-      return this.#outcome('removed', null, notes);
+      this.#parts.database.setSetting(settingOf(this.#machine), undefined);
+      return this.#outcome('removed', null);
     });
   }
 
-  get #setting(): string {
-    return `machine/${this.#machine.id}/enrollment`;
+  #outcome(state: EnrollOutcome['state'], machine: Machine | null): EnrollOutcome {
+    const notes = this.#notes.map((note) => toPlainLine(note, 500));
+    return { name: this.#request.name, state, machine, error: null, notes };
   }
 
-  #tell(step: EnrollStep): void {
-    this.#options.onProgress?.({ name: this.#request.name, step, text: stepTexts[step] });
-  }
-
-  #outcome(state: EnrollOutcome['state'], machine: Machine | null, notes: string[]): EnrollOutcome {
-    return {
-      name: this.#request.name,
-      state,
-      machine,
-      error: null,
-      notes: notes.map((note) => toPlainLine(note, 500)),
+  /** Closes the links that the work opened, the last first, so that a former server gets its port back. */
+  async #withLinks(work: () => Promise<EnrollOutcome>): Promise<EnrollOutcome> {
+    const closeAll = async (): Promise<string[]> => {
+      const lastWords = new Set<string>();
+      for (const link of this.#links.splice(0).reverse()) lastWords.add((await link.close()) ?? '');
+      return [...lastWords].filter(Boolean);
     };
+    try {
+      return await work();
+    } catch (error) {
+      const message = errorMessage(error);
+      const more = (await closeAll()).filter((words) => !message.includes(words));
+      throw new SysadmError('refused', [message, ...more].join(' '));
+    } finally {
+      await closeAll();
+    }
   }
 
-  async #withInstaller(work: (link: InstallerLink) => Promise<EnrollOutcome>): Promise<EnrollOutcome> {
+  async #openLink(route: SshRoute, system: boolean, isToInstall: boolean): Promise<InstallerLink> {
+    const { name, runtime } = this.#request;
+    const given = isToInstall && runtime ? await this.#supplies.givenRuntime(resolve(runtime)) : undefined;
     const link = new InstallerLink({
       ...this.#options,
-      name: this.#request.name,
-      route: this.#route,
-      system: this.#system,
+      name,
+      route,
+      system,
       home: this.#parts.home,
-      onStep: (step) => this.#tell(step),
+      onStep: (step, transfer) => this.#progress.tell(step, transfer),
+      onSlowLogin: () => this.#progress.tellSlowLogin(),
     });
-    this.#tell('connect');
-    let outcome: EnrollOutcome;
-    try {
-      await link.open(readBundled(INSTALLER_FILE));
-      outcome = await work(link);
-    } catch (error) {
-      throw new SysadmError('refused', [errorMessage(error), await link.close()].filter(Boolean).join(' '));
-    }
-    await link.close();
-    return outcome;
+    this.#links.push(link);
+    this.#progress.tell('connect');
+    await link.open((survey) =>
+      chooseNode(survey, {
+        supplies: this.#supplies,
+        given,
+        mustBeCurrent: isToInstall,
+        onDownload: (transfer) => this.#progress.tell('download', transfer),
+        onNote: (note) => this.#notes.push(note),
+      }),
+    );
+    return link;
+  }
+
+  async #commit(link: InstallerLink): Promise<void> {
+    link.send({ action: 'commit' });
+    this.#notes.push(...(await link.expect('done')).notes);
+  }
+
+  /** For a change between the account's server and root's. Each is handled by its own owner, never by the other. */
+  async #openFormerServer(): Promise<InstallerLink | undefined> {
+    const { sshTarget, fingerprint } = this.#machine;
+    if (!sshTarget || !fingerprint || !this.#remembered || this.#remembered.system === this.#system) return;
+    const [former, wanted] = [parseSshTarget(sshTarget), this.#route.target];
+    if (former.host !== wanted.host || former.port !== wanted.port) return;
+    return this.#openLink({ ...this.#route, target: former }, !this.#system, false);
+  }
+
+  /** Gives the port that has become free. */
+  async #retire(link: InstallerLink, busy: string | null): Promise<number | null> {
+    if (busy) throw new SysadmError('conflict', busy);
+    link.send({
+      action: 'retire',
+      system: !this.#system,
+      purge: false,
+      fingerprint: this.#machine.fingerprint,
+    });
+    return (await link.expect('retired')).port;
+  }
+
+  async #finishChangeOver(formerLink: InstallerLink): Promise<void> {
+    const [now, before] = this.#system ? ['root', 'the account'] : ['the account', 'root'];
+    this.#notes.push(
+      `Jobs now run as ${now}, on a server with a key of its own. It replaces the one for ${before}.`,
+    );
+    await this.#commit(formerLink).catch((error: unknown) =>
+      this.#notes.push(`The server for ${before} could not be removed. ${errorMessage(error)}`),
+    );
+  }
+
+  /** A shared key alone proves nothing: it may have been copied to another machine. */
+  #noteTwins(machine: Machine, place: string): void {
+    const { store, database } = this.#parts;
+    const twins = store
+      .list()
+      .filter(({ id, fingerprint }) => id !== machine.id && fingerprint === machine.fingerprint)
+      .filter(
+        (other) =>
+          addressOf(other) === addressOf(machine) ||
+          database.setting<Remembered>(settingOf(other))?.place === place,
+      );
+    if (twins.length > 0)
+      this.#notes.push(
+        `This is the very server that is saved as ${twins.map(({ name }) => `"${name}"`).join(' and ')} too. Remove one name from the list; uninstalling either removes the server of both.`,
+      );
   }
 
   /** Null leaves the choice to the machine. */
@@ -228,18 +320,18 @@ export class Enrollment {
   }
 
   /** SSH vouches for a new key at the same place, but a name is never moved to another machine by a slip. */
-  #checkKey(fingerprint: string): string[] {
+  #checkKey(fingerprint: string): void {
     const { name, fingerprint: pinned, sshTarget } = this.#machine;
-    if (!pinned || pinned === fingerprint) return [];
+    if (!pinned || pinned === fingerprint) return;
     const isSamePlace =
       sshTarget === formatSshTarget(this.#route.target) &&
       this.#system === (this.#remembered?.system ?? false);
-    if (isSamePlace)
-      return [`The server's key was ${pinned}. The one now read over SSH is trusted in its place.`];
-    throw new SysadmError(
-      'conflict',
-      `"${name}" already names another server. Choose another name, or uninstall or remove that one first.`,
-    );
+    if (!isSamePlace)
+      throw new SysadmError(
+        'conflict',
+        `"${name}" already names another server. Choose another name, or uninstall or remove that one first.`,
+      );
+    this.#notes.push(`The server's key was ${pinned}. The one now read over SSH is trusted in its place.`);
   }
 
   #addressesToTry(sshHost: string, port: number): Address[] {
@@ -247,34 +339,5 @@ export class Enrollment {
     const saved = this.#savedAddress;
     if (saved && this.#remembered?.hasOwnAddress && this.#request.port === undefined) return [saved];
     return [...new Set([saved?.host ?? sshHost, sshHost])].map((host) => parseAddress(host, port));
-  }
-
-  /** Gives the address that worked. */
-  async #proveLogin(machine: Machine, { port }: Started): Promise<string> {
-    const { host, isJumped } = await resolveSshHost(this.#route);
-    let failure: unknown;
-    for (const address of this.#addressesToTry(host, port).map(formatAddress)) {
-      try {
-        (
-          await this.#parts.routes.open(
-            { ...machine, route: directRoute(address) },
-            { signal: this.#options.signal },
-          )
-        ).close();
-        return address;
-      } catch (error) {
-        if (this.#options.signal?.aborted) throw new SysadmError('refused', 'Cancelled.');
-        if (!(error instanceof SysadmError) || !['unreachable', 'untrusted'].includes(error.code))
-          throw error;
-        failure ??= error.code === 'untrusted' ? `Another server answers at ${address}.` : error;
-      }
-    }
-    const cure = isJumped
-      ? 'SSH goes through a jump host, but SysAdm connects directly: give an address that this computer can reach, or connect the machine through a bridge.'
-      : `Open TCP port ${port} in its firewall, or choose another port or address; a machine behind NAT needs a bridge.`;
-    throw new SysadmError(
-      'unreachable',
-      `The server started, but its port cannot be reached. ${errorMessage(failure)} ${cure}`,
-    );
   }
 }

@@ -1,7 +1,6 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { toPlainLine } from '../../protocol/plain-text.js';
-import { formatSshTarget, type SshTarget } from '../ssh-target.js';
+import type { SshTarget } from '../ssh-target.js';
 
 export interface SshRoute {
   target: SshTarget;
@@ -9,6 +8,7 @@ export interface SshRoute {
 }
 
 const CONFIG_PATIENCE_MS = 30_000;
+const WITHHELD = /^(SYSADM_PASSPHRASE|LANG|LANGUAGE|LC_.*)$/;
 
 /** The first value given wins, so these overrule settings that are meant for interactive logins. */
 const fixedOptions = [
@@ -29,13 +29,30 @@ export function sshArguments({ target, configFile }: SshRoute, extra: string[]):
   ];
 }
 
+/** Without our locale, which most configurations send along, and which would pass for the account's own. */
 export function sshEnvironment(): NodeJS.ProcessEnv {
-  const { SYSADM_PASSPHRASE, ...env } = process.env;
-  return env;
+  return Object.fromEntries(Object.entries(process.env).filter(([name]) => !WITHHELD.test(name)));
 }
 
-/** Where the configuration says that the target is. */
-export async function resolveSshHost(route: SshRoute): Promise<{ host: string; isJumped: boolean }> {
+export interface SshSettings {
+  host: string;
+  isJumped: boolean;
+  /** The names of the variables that `SendEnv` and `SetEnv` give the machine. */
+  sentVariables: string[];
+}
+
+function sentVariablesIn(settings: string): string[] {
+  const named = (keyword: string): string[] =>
+    [...settings.matchAll(new RegExp(`^${keyword} ([\\w*?]+)`, 'gm'))].map(([, name = '']) => name);
+  const patterns = named('sendenv').map(
+    (glob) => new RegExp(`^${glob.replaceAll('?', '.').replaceAll('*', '.*')}$`),
+  );
+  const sent = Object.keys(sshEnvironment()).filter((name) => patterns.some((pattern) => pattern.test(name)));
+  return [...sent, ...named('setenv')];
+}
+
+/** What the configuration says of the target. */
+export async function resolveSshHost(route: SshRoute): Promise<SshSettings> {
   const options = { env: sshEnvironment(), timeout: CONFIG_PATIENCE_MS, windowsHide: true };
   // If this fails, so will the connection, which then says why.
   const { stdout } = await promisify(execFile)('ssh', sshArguments(route, ['-G']), options).catch(() => ({
@@ -44,38 +61,6 @@ export async function resolveSshHost(route: SshRoute): Promise<{ host: string; i
   return {
     host: /^hostname (\S+)/m.exec(stdout)?.[1] ?? route.target.host,
     isJumped: /^proxy(jump|command) (?!none\b)/m.test(stdout),
+    sentVariables: sentVariablesIn(stdout),
   };
-}
-
-const cures: [printed: RegExp, cure: string][] = [
-  [
-    /IDENTIFICATION HAS CHANGED/,
-    'Its SSH host key has changed. Find out why before you remove the old one with "ssh-keygen -R".',
-  ],
-  [
-    /Host key verification failed/,
-    'Its SSH host key is not confirmed. Connect once with "ssh TARGET" and check the key.',
-  ],
-  [
-    /Permission denied \(|Too many authentication/,
-    'Check that "ssh TARGET" logs in; a key with a passphrase can be added with "ssh-add".',
-  ],
-  [/Could not resolve hostname/, 'Check the name, or give the SSH configuration that defines it.'],
-  [
-    /Connection (refused|timed out)|No route to host/,
-    'Check that the machine is up and runs an SSH server on that port.',
-  ],
-  [/sudo|incorrect password/, 'Use an account that may run sudo, or install for the SSH account only.'],
-];
-
-/** What `ssh` printed last, and what to do about it. */
-export function explainSshFailure({ target }: SshRoute, stderr: string): string {
-  const lines = stderr
-    .split(/\r?\n/)
-    .filter((line) => /\w/.test(line) && !line.startsWith('Warning: Permanently added'));
-  const printed = toPlainLine(lines.slice(-2).join('\n'), 400).replace(/\.?$/, '.');
-  const cure =
-    cures.find(([pattern]) => pattern.test(stderr))?.[1] ?? 'Check that "ssh TARGET sh" gives a shell.';
-  const name = formatSshTarget(target);
-  return `SSH to ${name} ${lines.length > 0 ? `failed: ${printed}` : 'ended early.'} ${cure.replace('TARGET', name)}`;
 }

@@ -14,11 +14,15 @@ export interface EnrollRequest {
   address?: string;
   /** For the server to listen on; 0 picks a free one. By default the one it has, else 12150 or the next free. */
   port?: number;
-  /** Install for root, through sudo. */
+  /** Install for root, through sudo. If the machine was enrolled the other way, it changes over. */
   system?: boolean;
   tags?: string[];
   /** Restart the server even if that interrupts running jobs. */
   force?: boolean;
+  /** A file with the Node to run the server with: the program, or a .tar.gz that holds `bin/node`. */
+  runtime?: string;
+  /** Whether sudo may turn on lingering where the account itself may not. By default the user is asked. */
+  linger?: boolean;
 }
 
 export interface UninstallRequest extends Pick<
@@ -29,18 +33,29 @@ export interface UninstallRequest extends Pick<
   purge?: boolean;
 }
 
+/** In bytes. */
+export interface Transfer {
+  done: number;
+  total: number | null;
+}
+
 export interface EnrollProgress {
   name: string;
   step: EnrollStep;
   /** The step, for people. */
   text: string;
+  /** A step that moves a large file is told again and again, with how far it has come. */
+  transfer?: Transfer;
 }
 
 /** Something that `ssh` or `sudo` asks. The text may come from the other machine. */
 export interface EnrollQuestion {
   name: string;
-  /** `confirm` is answered with "yes" or "no". `notice`, such as "touch your key", needs no answer. */
-  kind: 'confirm' | 'secret' | 'sudo' | 'notice';
+  /**
+   * `confirm` is answered with "yes" or "no". So is `offer`, which is SysAdm's own, and without which the work goes
+   * on. `notice`, such as "touch your key", needs no answer.
+   */
+  kind: 'confirm' | 'offer' | 'secret' | 'sudo' | 'notice';
   text: string;
 }
 

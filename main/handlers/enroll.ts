@@ -2,7 +2,7 @@ import * as z from 'zod/mini';
 import { MAX_MACHINES } from '../../client/names.js';
 import { none, text, type HandlerParts, type Handlers } from './handler.js';
 
-// No `sshConfig`: the window never names a file, and this one could name programs to run.
+// No `sshConfig` or `runtime`: the window never names a file, and these could name programs to run.
 const common = {
   name: text,
   sshTarget: z.optional(text),

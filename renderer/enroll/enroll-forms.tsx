@@ -15,7 +15,7 @@ const accounts = [
   ['system', 'root, through sudo'],
 ] as const;
 const explanation =
-  'SysAdm copies its server there with your own ssh, registers your key and starts it. The machine needs Node.js 20.18 or later.';
+  'SysAdm copies its server there with your own ssh, registers your key and starts it. If the machine has no Node.js, it brings that too.';
 
 function hostOf(sshTarget: string): string {
   return sshTarget

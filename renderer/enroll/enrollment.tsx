@@ -2,7 +2,7 @@
 import { useEffect, useRef, useState, type ReactNode } from 'react';
 import type { Machine } from '../../client/types.js';
 import type { EnrollmentState } from '../../preload/contract.js';
-import { plural } from '../../protocol/format.js';
+import { formatBytes, plural } from '../../protocol/format.js';
 import { appState, useApp } from '../state/app-state.js';
 import { call } from '../state/call.js';
 import { Button } from '../ui/button.js';
@@ -22,6 +22,8 @@ const outcomeWords = {
   removed: 'Uninstalled',
   failed: 'Failed',
 };
+
+const askers = { sudo: 'sudo', offer: 'SysAdm', confirm: 'ssh', secret: 'ssh', notice: 'ssh' };
 
 const hasFailed = ({ outcome }: Row): boolean => outcome?.state === 'failed';
 
@@ -48,12 +50,12 @@ function Question({
       }}
     >
       <strong>
-        {kind === 'sudo' ? 'sudo' : 'ssh'} asks, for {name}:
+        {askers[kind]} asks, for {name}:
       </strong>
       <pre className="code" tabIndex={0}>
         {text}
       </pre>
-      {kind === 'confirm' && (
+      {(kind === 'confirm' || kind === 'offer') && (
         <div className="row">
           <Button onClick={() => answer('yes')}>Yes</Button>
           <Button autoFocus onClick={() => answer('no')}>
@@ -83,18 +85,33 @@ function Question({
   );
 }
 
+function TransferBar({ step }: { step: Row['steps'][number] | undefined }): ReactNode {
+  if (!step?.transfer) return null;
+  const { done, total } = step.transfer;
+  return (
+    <span className="row" aria-live="off">
+      <progress aria-label={step.text} max={total ?? undefined} value={total ? done : undefined} />
+      <span className="muted">
+        {formatBytes(done)}
+        {total && ` of ${formatBytes(total)}`}
+      </span>
+    </span>
+  );
+}
+
 function Steps({ row: { name, steps, outcome } }: { row: Row }): ReactNode {
   const failedAt = outcome?.state === 'failed' ? steps.findLastIndex(({ step }) => step !== 'undo') : -1;
   return (
     <>
       <ol className="steps" aria-label="Steps" aria-live="polite">
-        {steps.map(({ text }, index) => {
+        {steps.map((step, index) => {
           const state =
             index === failedAt ? 'failed' : !outcome && index === steps.length - 1 ? 'running' : 'succeeded';
           return (
             <li key={index}>
               <StateIcon state={state} label={state} />
-              {text}
+              {step.text}
+              <TransferBar step={step} />
             </li>
           );
         })}
@@ -133,6 +150,7 @@ function Machines({ enrollment }: { enrollment: EnrollmentState }): ReactNode {
               <span>
                 <strong>{name}</strong> <span className="muted">{text}</span>
               </span>
+              {!outcome && <TransferBar step={steps.at(-1)} />}
             </li>
           );
         })}

@@ -14,11 +14,16 @@ is_active() { [ -f "$state/pid" ] && grep -qs '^State:.[^Z]' "/proc/$(cat "$stat
 case "$*" in
   show-environment | daemon-reload | "reset-failed $unit") ;;
   "is-active $unit") is_active && echo active ;;
+  "show --property=MainPID --value $unit") cat "$state/pid" ;;
   "enable --now $unit")
     complaints=$(XDG_RUNTIME_DIR=$state systemd-analyze "$scope" verify "$units/$unit" 2>&1 | grep -F "$unit")
     [ -z "$complaints" ] || { echo "$complaints" >&2; exit 1; }
     sed -n 's/^WantedBy=//p' "$units/$unit" > "$state/enabled"
-    setsid sh -c "exec $(sed -n 's/^ExecStart=//p' "$units/$unit")" < /dev/null > "$state/log" 2>&1 &
+    setting() { sed -n "s/^$1=-\?//p" "$units/$unit"; }
+    umask=$(setting UMask) variables=$(setting EnvironmentFile)
+    [ -f "$variables" ] || variables=/dev/null
+    setsid env -i /bin/sh -c "umask ${umask:-022}; set -a; . $variables; exec $(setting ExecStart)" \
+      < /dev/null > "$state/log" 2>&1 &
     echo $! > "$state/pid"
     ;;
   "disable --now $unit")
@@ -28,6 +33,7 @@ case "$*" in
     ;;
   "show-user $USER --property=Linger") [ -f "$state/linger-$USER" ] && echo Linger=yes || echo Linger=no ;;
   "enable-linger $USER") [ ! -f "$state/refuse-linger" ] && touch "$state/linger-$USER" ;;
-  "disable-linger $USER") rm "$state/linger-$USER" ;;
+  "enable-linger ${SUDO_USER-}") touch "$state/linger-$SUDO_USER" ;;
+  "disable-linger "*) rm "$state/linger-$2" ;;
   *) echo "Unexpected arguments: $*" >&2; exit 2 ;;
 esac
