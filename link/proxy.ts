@@ -2,11 +2,12 @@
 import * as http from 'node:http';
 import * as https from 'node:https';
 import { BlockList, isIP, type Socket } from 'node:net';
-import { formatAddress, type Address } from '../protocol/address.js';
+import { formatAddress, withoutZone, type Address } from '../protocol/address.js';
 import { errorCode, SysadmError } from '../protocol/errors.js';
 
 const TUNNEL_PATIENCE_MS = 10_000;
-const LOOPBACK = 'localhost,127.0.0.0/8,::1';
+/** Loopback, and link-local addresses, which mean nothing to a proxy. */
+const NEVER_PROXIED = 'localhost,127.0.0.0/8,::1,fe80::/10';
 
 export interface Proxy extends Address {
   isSecure: boolean;
@@ -38,7 +39,7 @@ function isExcepted({ host, port }: Address, entry: string): boolean {
     /^\[(.*)\](?::(\d+))?$/.exec(entry) ?? /^([^:]*):(\d+)$/.exec(entry) ?? [];
   if (onlyPort && Number(onlyPort) !== port) return false;
   if (name === '*') return true;
-  if (isIP(host)) return isInNetwork(host, name);
+  if (isIP(host)) return isInNetwork(withoutZone(host), name);
   const domain = name.replace(/^\*?\.|\.$/g, '');
   return domain !== '' && `.${host.toLowerCase().replace(/\.$/, '')}`.endsWith(`.${domain}`);
 }
@@ -73,7 +74,7 @@ function parseProxy(text: string): Proxy {
 
 /** Undefined where the address is to be reached directly, as loopback always is. */
 export function proxyFor(address: Address, { url, exceptions }: ProxySettings): Proxy | undefined {
-  const entries = `${LOOPBACK},${exceptions}`.toLowerCase().split(/[\s,]+/);
+  const entries = `${NEVER_PROXIED},${exceptions}`.toLowerCase().split(/[\s,]+/);
   return url && !entries.some((entry) => isExcepted(address, entry)) ? parseProxy(url) : undefined;
 }
 
