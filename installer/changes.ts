@@ -42,22 +42,27 @@ function tidyUp(steps: (() => void)[]): void {
     try {
       step();
     } catch {
-      // A spare file harms nothing, and goes with the uninstall.
+      // A spare file harms nothing, and a folder may have come to hold something else.
     }
   }
 }
 
 /** Makes a folder, and gives the function that removes what was made if it is empty by then. */
 export function makeFolder(folder: string): () => void {
-  const first = mkdirSync(folder, { recursive: true });
-  return () => {
+  const missing: string[] = [];
+  for (let path = folder; !existsSync(path); path = dirname(path)) missing.push(path);
+  const remove = (): void => tidyUp(missing.map((path) => () => rmdirSync(path)));
+  // One by one, since Node's recursive way reports a full or read-only disk as a missing folder.
+  for (const path of missing.toReversed()) {
     try {
-      for (let path = folder; first && path.startsWith(first); path = dirname(path))
-        if (existsSync(path)) rmdirSync(path);
-    } catch {
-      // Something else lives there now.
+      mkdirSync(path);
+    } catch (error) {
+      if (existsSync(path)) continue;
+      remove();
+      throw error;
     }
-  };
+  }
+  return remove;
 }
 
 /** What has been done to the machine, so that it can be undone in reverse. */

@@ -42,7 +42,7 @@ async function main(): Promise<void> {
   let unlock = (): void => {};
   try {
     client.report({ type: 'step', step: order.action === 'install' ? 'check' : 'remove' });
-    checkPlaces(site, order.action === 'install' ? login : undefined, client);
+    checkPlaces(site, login, client);
     // A full disk is a reason to uninstall, so that must not need room.
     unlock = await lockInstallation(site, order.action !== 'install');
     client.report({ type: 'done', notes: await perform(site, order) });

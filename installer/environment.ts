@@ -1,6 +1,7 @@
 /** The environment and umask that the server hands to its jobs: those of a plain `ssh` command to its account. */
 import { spawnSync } from 'node:child_process';
 import { userInfo } from 'node:os';
+import { ROOT_PATH } from '../protocol/installer.js';
 import { readIfThere } from './changes.js';
 import type { Login } from './site.js';
 
@@ -14,7 +15,6 @@ export interface AccountEnvironment {
 /** What belongs to one login, to the shell that ran us, or to SysAdm's client. */
 const PASSING =
   /^(SSH_.*|SUDO_.*|XDG_SESSION_.*|SYSADM_.*|KRB5CCNAME|DISPLAY|TERM|MOTD_SHOWN|SHLVL|PWD|OLDPWD|_)$/;
-const ROOT_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
 /** What PAM reads for a login. */
 const PAM_FILES = ['/etc/environment', '/etc/default/locale'];
 const SHELL_PATIENCE_MS = 8000;

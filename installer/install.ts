@@ -13,7 +13,7 @@ import { noteOnGroups } from './groups.js';
 import { prepareKoffi } from './koffi.js';
 import { checkDataFolder } from './places.js';
 import { checkPortIsFree, firstFreePort } from './ports.js';
-import { runnerFor } from './runners.js';
+import { dropInVariables, runnerFor } from './runners.js';
 import { adoptRuntime, removeOtherRuntimes } from './runtime.js';
 import { machineId, readRecord, type InstallRecord, type Login, type Site } from './site.js';
 import { readFingerprint, startAndWait, startOnAnyPort } from './start.js';
@@ -69,11 +69,12 @@ export async function install(work: Installing): Promise<{ started: Started; not
     );
   const port = await choosePort(order.port, before);
   const { variables, umask } = accountEnvironment(login, order.sentVariables);
-  const environment = formatVariables(variables);
   const { runtimeName, koffiVersion } = order;
   const nodePath = runtimeName ? join(site.runtimeDir, runtimeName) : login.nodePath;
   const placeKoffi = await prepareKoffi({ ...work, nodePath: login.nodePath, version: koffiVersion, notes });
   const runner = await chooseRunner(site, changes, client, notes);
+  if (runner === 'systemd') for (const name of dropInVariables(site)) delete variables[name];
+  const environment = formatVariables(variables);
   const record: InstallRecord = { version: 1, machineId: machineId(), runner, nodePath, port, umask };
 
   const wasRunning = before !== undefined && runnerFor(site, before).isRunning();

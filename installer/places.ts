@@ -4,6 +4,7 @@ import { constants } from 'node:os';
 import { dirname, join } from 'node:path';
 import { errorMessage } from '../protocol/errors.js';
 import { explainDiskProblem, explainUnsafePath } from '../protocol/installer.js';
+import { readIfThere } from './changes.js';
 import type { ClientLine } from './client-line.js';
 import type { Login, Site } from './site.js';
 
@@ -22,18 +23,18 @@ function checkOnlyRootCanChange(file: string): void {
   }
 }
 
-/** `login` is given for installing. */
-export function checkPlaces(site: Site, login: Login | undefined, client: ClientLine): void {
+export function checkPlaces(site: Site, login: Login, client: ClientLine): void {
   for (const path of [site.programDir, site.dataDir, dirname(site.unitFile)])
     client.touching(`reading ${path}`, () => existsSync(`${path}/.`));
-  if (site.system && login)
+  client.touching(`reading ${site.recordFile}`, () => readIfThere(site.recordFile));
+  if (site.system)
     for (const file of [login.nodePath, site.program, site.modulesDir]) checkOnlyRootCanChange(file);
 }
 
 /** The server would say less clearly what is wrong with it. */
 export function checkDataFolder({ dataDir }: Site): void {
   const probe = join(dataDir, 'enrolling.new');
-  mkdirSync(dataDir, { recursive: true, mode: 0o700 });
+  if (!existsSync(dataDir)) mkdirSync(dataDir, { mode: 0o700 });
   try {
     writeFileSync(probe, Buffer.alloc(PROBE_BYTES), { flush: true });
   } catch (error) {

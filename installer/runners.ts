@@ -38,6 +38,8 @@ function quoteForUnit(word: string): string {
 export function unitText(site: Site, record: InstallRecord): string {
   // Variables are filled in in the arguments, but not in the program's own path.
   const args = serverArguments(site, record).map((word) => word.replaceAll('$', '$$$$'));
+  // Where the machine has no locale, systemd makes one up, and sshd does not.
+  const hasLanguage = 'LANG' in parseVariables(readIfThere(site.environmentFile) ?? '');
   return `# Written by "sysadm machine enroll", which replaces it. Keep your changes in a drop-in: systemctl edit.
 [Unit]
 Description=SysAdm server
@@ -45,6 +47,7 @@ ${site.system ? 'After=network.target\n' : ''}
 [Service]
 ${site.system ? 'User=root\n' : ''}ExecStart=${[record.nodePath, ...args].map(quoteForUnit).join(' ')}
 EnvironmentFile=-${site.environmentFile.replaceAll('%', '%%')}
+UnsetEnvironment=MANAGERPID${hasLanguage ? '' : ' LANG=C.UTF-8'}
 UMask=${(record.umask ?? USUAL_UMASK).toString(8).padStart(4, '0')}
 Restart=on-failure
 RestartSec=2
@@ -56,6 +59,13 @@ LimitNOFILE=65536
 [Install]
 WantedBy=${site.system ? 'multi-user' : 'default'}.target
 `;
+}
+
+/** The names that the user's drop-ins set, which our `EnvironmentFile` would overrule. */
+export function dropInVariables(site: Site): string[] {
+  const args = [...systemctlScope(site), 'show', '--property=Environment', '--value', UNIT_NAME];
+  const words = tryToRun('systemctl', args, QUICK)?.match(/"(?:[^"\\]|\\.)*"|\S+/g) ?? [];
+  return words.flatMap((word) => /^"?(\w+)=/.exec(word)?.[1] ?? []);
 }
 
 function systemdRunner(site: Site, record: InstallRecord): Runner {

@@ -36,3 +36,16 @@ test('one batch runs at a time, and a retry takes only what failed', async () =>
   enroller.retry();
   expect(enroller.state.machines.map(({ name }) => name)).toEqual(['b']);
 });
+
+test('a transfer is one step, however often it is told', async () => {
+  const { enroller, start, ended } = enrollerWith(async (_requests, { onProgress }) => {
+    onProgress({ name: 'a', step: 'connect' });
+    for (const done of [0, 5, 9]) onProgress({ name: 'a', step: 'send', transfer: { done, total: 9 } });
+  });
+  start('a');
+  await ended();
+  expect(enroller.state.machines[0].steps).toEqual([
+    { step: 'connect' },
+    { step: 'send', transfer: { done: 9, total: 9 } },
+  ]);
+});

@@ -5,6 +5,7 @@ export const REPORT_MARK = '@sysadm-enroll ';
 export const INSTALLER_FILE = 'sysadm-installer.cjs';
 export const SERVER_FILE = 'sysadm-server.cjs';
 export const SYSTEM_PROGRAM_DIR = '/usr/local/lib/sysadm-server';
+export const ROOT_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
 /** Under the home folder. */
 export const ACCOUNT_PROGRAM_DIR = '.local/lib/sysadm-server';
 /**
@@ -133,7 +134,10 @@ const diskProblems: [printed: RegExp, problem: string][] = [
   [/no space left/i, 'the disk is full. Free some space'],
   [/read-only/i, 'the file system is read-only. Mount it for writing'],
   [/permission denied|not permitted/i, 'permission is denied. Check who owns it and the folders above it'],
-  [/not a directory|file (already )?exists/i, 'a file stands where a folder is needed. Move it away'],
+  [
+    /not a directory|file (already )?exists/i,
+    'a file or a broken link stands where a folder is needed. Move it away',
+  ],
   [/no such file/i, 'a folder on the way is missing, or is a link that leads nowhere'],
   [/too large|size limit/i, "the account's limit on file size is too low. Raise it (ulimit -f)"],
 ];

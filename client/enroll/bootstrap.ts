@@ -6,6 +6,7 @@
 import {
   ACCOUNT_PROGRAM_DIR,
   REPORT_MARK,
+  ROOT_PATH,
   RUNTIME_DIR,
   SYSTEM_PROGRAM_DIR,
 } from '../../protocol/installer.js';
@@ -157,7 +158,10 @@ case $_said in /* | *'
 `;
 }
 
-/** Becomes root if asked, and starts the loader with the chosen Node. */
+/**
+ * Becomes root if asked, and starts the loader with the chosen Node. Without `secure_path`, sudo would have root
+ * find its tools on the account's PATH.
+ */
 export function startScript(choice: NodeChoice, system: boolean): string {
   const command =
     typeof choice === 'string'
@@ -166,8 +170,8 @@ export function startScript(choice: NodeChoice, system: boolean): string {
   return `{
 set -- ${command} "$(id -un)"
 if ${system} && [ "$(id -u)" != 0 ]; then
-  command -v sudo >/dev/null || give_up no-sudo sudo ""
-  exec env LC_ALL=C sudo -S -p '${SUDO_PROMPT}' -u root -- "$@"
+  _sudo=$(command -v sudo) || give_up no-sudo sudo ""
+  exec env LC_ALL=C PATH=${ROOT_PATH} "$_sudo" -S -p '${SUDO_PROMPT}' -u root -- "$@"
 fi
 exec "$@"
 exit 1

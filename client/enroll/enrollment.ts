@@ -206,7 +206,7 @@ export class Enrollment {
     try {
       return await work();
     } catch (error) {
-      const message = errorMessage(error);
+      const message = this.#options.signal?.aborted ? 'Cancelled.' : errorMessage(error);
       const more = (await closeAll()).filter((words) => !message.includes(words));
       throw new SysadmError('refused', [message, ...more].join(' '));
     } finally {

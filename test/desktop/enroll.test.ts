@@ -54,7 +54,9 @@ test.skipIf(!canMakeHosts)(
       `#!/bin/sh\nexec nsenter ${network} /usr/bin/ssh -F ${host.sshConfig} "$@"\n`,
       { mode: 0o755 },
     );
-    const { page, chooseFile } = await open({ env: { PATH: `${bin}:${session.env.PATH}` } });
+    const { page, chooseFile } = await open({
+      env: { PATH: `${bin}:${session.env.PATH}`, npm_config_offline: 'true' },
+    });
 
     await click(page, 'Add another machine');
     await page.getByText('Port and address').click();
@@ -78,6 +80,7 @@ test.skipIf(!canMakeHosts)(
     expect(await page.getByRole('list', { name: 'Steps' }).innerText()).toMatch(
       /Connecting.*Copying.*Registering.*Starting.*Logging in/s,
     );
+    await see(page, /lacks its native module, koffi.*npm is set to be offline/);
     await submit(page, 'Done');
     await page.getByRole('button', { name: 'Leave out web' }).waitFor();
     await run(page, 'id -un');

@@ -1,8 +1,8 @@
-import { appendFileSync, cpSync, symlinkSync, writeFileSync } from 'node:fs';
+import { appendFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { projectRoot } from '../../build/bundles.js';
-import { scratchFolder } from '../support/scratch.js';
+import { anotherRelease } from './support/packages.js';
 import { succeed } from './support/program.js';
 import { canMakeHosts, HOST_ADDRESS, startSshHost } from './support/ssh-host.js';
 
@@ -10,16 +10,6 @@ const DATA = '/home/test-admin/.local/state/sysadm-server';
 const PROGRAM = '/home/test-admin/.local/lib/sysadm-server/sysadm-server.cjs';
 
 const runOn = (host, name, ...argv) => succeed(host.sysadm(['run', '--on', name, '--', ...argv]));
-
-/** A copy of the built commands, whose server a test can change. */
-function anotherRelease() {
-  const folder = scratchFolder();
-  const dist = join(folder, 'dist');
-  for (const name of ['sysadm', 'sysadm-server', 'sysadm-installer'])
-    cpSync(join(projectRoot, 'dist', `${name}.cjs`), join(dist, `${name}.cjs`));
-  symlinkSync(join(projectRoot, 'node_modules'), join(folder, 'node_modules'));
-  return { dist, server: join(dist, 'sysadm-server.cjs') };
-}
 
 describe.skipIf(!canMakeHosts)('enrolling over SSH (needs root, for namespaces)', () => {
   test('without systemd: installs, runs a job, restarts after a reboot, and uninstalls', async () => {
@@ -168,7 +158,7 @@ describe.skipIf(!canMakeHosts)('enrolling over SSH (needs root, for namespaces)'
       expect([host.files(), host.serverPids()]).toEqual([before, []]);
     };
     await expectRefusal([`test-admin@${HOST_ADDRESS}:23`], /Connection refused.*runs an SSH server/);
-    await expectRefusal([`nobody@${HOST_ADDRESS}`], /ssh nobody@127.0.0.2/);
+    await expectRefusal([`nobody@${HOST_ADDRESS}`], /shell is nologin/);
     await expectRefusal(['stranger'], /host key is not confirmed/);
     const holder = host.onNetwork([
       process.execPath,
@@ -185,10 +175,13 @@ describe.skipIf(!canMakeHosts)('enrolling over SSH (needs root, for namespaces)'
     expect(host.sh('find /run/stand-in -name "linger-*" -o -name enabled')).toBe('');
 
     host.sh('umount /usr/local/bin/node; rm /usr/local/bin/node');
-    await expectRefusal(['box'], /Node.js was not found on the machine. Install Node.js 20.18 or later/);
+    await expectRefusal(
+      ['box'],
+      /Node.js was not found on the machine.*offline. Install Node.js 20.18 or later/,
+    );
     host.sh('cat > /run/old.cjs', 'Object.defineProperty(process.versions, "node", { value: "18.19.0" });');
     host.addProgram('node', '#!/bin/sh\nexec /run/node --require /run/old.cjs "$@"\n');
-    await expectRefusal(['box'], /Node.js 18.19.0 on the machine is too old. Install Node.js 20.18 or later/);
+    await expectRefusal(['box'], /Node.js 18.19.0 on the machine is too old.*Install Node.js 20.18 or later/);
     expect(await host.machines()).toEqual([]);
   });
 

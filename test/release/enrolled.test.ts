@@ -18,7 +18,7 @@ describeEachRelease((release) => {
     async (_how, systemd, flags, lib, account) => {
       const host = await startSshHost({ systemd });
       // The host's own profile was made by today's code.
-      const { env } = createProfile();
+      const env = { ...createProfile().env, npm_config_offline: 'true' };
       const sysadm = ({ dist }, line) =>
         succeed(host.sysadm(line.split(' '), { dist, env, input: 'admin secret' }));
       const json = async (version, line) => JSON.parse(await sysadm(version, line));

@@ -25,6 +25,9 @@ mount --bind /run/node /usr/local/bin/node
 rm -f /etc/systemd/system/sysadm-* /etc/profile.d/*
 echo "127.0.0.1 localhost $(uname -n)" > /etc/hosts
 echo '%sudo ALL=(ALL) ALL' > /etc/sudoers
+: > /etc/environment
+: > /etc/default/locale
+usermod --password '*' root
 useradd --create-home --shell /bin/bash --groups sudo test-admin
 useradd --create-home --shell /bin/sh test-plain
 # sudo's own trace, which is not the installer's to remove.
@@ -35,7 +38,7 @@ sed -i '/^auth.*pam_unix.so/s/$/ nodelay/' /etc/pam.d/common-auth
 install -m 644 "$folder/user-key.pub" /etc/ssh/test-keys
 
 /usr/sbin/sshd -f /dev/null -h "$folder/host-key" -o AuthorizedKeysFile=/etc/ssh/test-keys -o UsePAM=no \
-  -o ListenAddress=127.0.0.2 -o KbdInteractiveAuthentication=no
+  -o ListenAddress=127.0.0.2 -o KbdInteractiveAuthentication=no -o 'AcceptEnv=*'
 until ss -Hltn 'sport = 22' | grep -q .; do sleep 0.02; done
 echo ready
 # Ends, and takes the whole machine with it, when the test closes this input.

@@ -80,8 +80,10 @@ export async function startSshHost({ systemd = false } = {}) {
   const profile = createProfile();
   const client = profile.open();
   await client.identities.import('first', Buffer.from(testKey().privateKey));
+  // Keys are pinned here, and reading more authorities slows each start of Node.
+  const env = { ...profile.env, npm_config_offline: 'true', NODE_EXTRA_CA_CERTS: undefined };
   const onNetwork = (words, options = {}) =>
-    startProgram('nsenter', [network, ...words], { env: profile.env, ...options });
+    startProgram('nsenter', [network, ...words], { env, ...options });
   const start = (args, { dist = join(projectRoot, 'dist'), ...options } = {}) =>
     onNetwork([process.execPath, join(dist, 'sysadm.cjs'), ...args], options);
   const sysadm = (args, options?) => start(args, options).ended;
@@ -89,6 +91,7 @@ export async function startSshHost({ systemd = false } = {}) {
   return {
     folder,
     sshConfig,
+    env,
     sh,
     addProgram,
     onNetwork,

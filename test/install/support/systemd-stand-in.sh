@@ -12,7 +12,7 @@ mkdir -p "$state"
 is_active() { [ -f "$state/pid" ] && grep -qs '^State:.[^Z]' "/proc/$(cat "$state/pid")/status"; }
 
 case "$*" in
-  show-environment | daemon-reload | "reset-failed $unit") ;;
+  show-environment | daemon-reload | "reset-failed $unit" | "show --property=Environment --value $unit") ;;
   "is-active $unit") is_active && echo active ;;
   "show --property=MainPID --value $unit") cat "$state/pid" ;;
   "enable --now $unit")
