@@ -1,0 +1,12 @@
+import { defineConfig } from 'vitest/config';
+import usual from '../../vitest.config.js';
+
+export default defineConfig({
+  test: {
+    ...usual.test,
+    include: ['test/machine/**/*.test.ts'],
+    exclude: [],
+    globalSetup: [...usual.test.globalSetup, 'test/machine/support/disk.ts'],
+    testTimeout: 20 * 60_000,
+  },
+});
