@@ -1,6 +1,5 @@
-import { createHash } from 'node:crypto';
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
-import { hostname, networkInterfaces, userInfo } from 'node:os';
+import { userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
 import { SERVER_PORT } from '../protocol/address.js';
 import type { InstallOrder, Started } from '../protocol/installer.js';
@@ -49,13 +48,6 @@ function registerKey(site: Site, nodePath: string, order: InstallOrder, user: st
   } finally {
     rmSync(keyFile, { force: true });
   }
-}
-
-/** A clone may share the machine's id and name, but not its hardware addresses. */
-function placeOf({ dataDir }: Site): string {
-  const hardware = Object.values(networkInterfaces()).flatMap((list = []) => list.map(({ mac }) => mac));
-  const facts = [machineId(), hostname(), dataDir, ...new Set(hardware.sort())];
-  return createHash('sha256').update(facts.join('\n')).digest('base64url');
 }
 
 /** Installs or upgrades, noting in `changes` how to undo each step. */
@@ -131,6 +123,5 @@ export async function install(work: Installing): Promise<{ started: Started; not
     notes.push(`Port ${SERVER_PORT} is in use there, so the server listens on ${record.port}.`);
   notes.push(...noteOnGroups(site, record, mustStart));
   const state = !before ? 'installed' : mustStart ? 'upgraded' : 'unchanged';
-  const place = placeOf(site);
-  return { started: { type: 'started', state, fingerprint, port: record.port, user, place }, notes };
+  return { started: { type: 'started', state, fingerprint, port: record.port, user }, notes };
 }

@@ -107,8 +107,6 @@ export interface Started {
   fingerprint: string;
   port: number;
   user: string;
-  /** Tells apart installations that share a key. */
-  place: string;
 }
 
 export type Report =

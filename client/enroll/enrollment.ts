@@ -23,6 +23,7 @@ import { chooseNode } from './runtime/choose.js';
 import { koffi } from './runtime/pins.js';
 import type { Supplies } from './runtime/supplies.js';
 import { resolveSshHost, type SshRoute } from './ssh-command.js';
+import { noteOnTwins } from './twins.js';
 import type { EnrollOptions, EnrollOutcome, EnrollRequest, UninstallRequest } from './types.js';
 
 export interface EnrollParts {
@@ -41,8 +42,6 @@ interface Remembered {
   /** Whether its address was given by hand, and so may have another port than the server listens on. */
   hasOwnAddress: boolean;
   hasDeclinedLinger?: boolean;
-  /** As the installer reported it. */
-  place?: string;
 }
 
 /** A server that is hard to reach is taken to be idle, since enrolling again is how it is mended. */
@@ -103,7 +102,7 @@ export class Enrollment {
   }
 
   async install(): Promise<EnrollOutcome> {
-    const { identities, store, database, connections } = this.#parts;
+    const { identities, store, database, routes, connections } = this.#parts;
     if (!traitsOf(this.#machine).canEnroll)
       throw new SysadmError(
         'unsupported',
@@ -149,7 +148,7 @@ export class Enrollment {
         sshTarget: formatSshTarget(this.#route.target),
         tags,
       };
-      const address = await proveLogin(this.#parts.routes, {
+      const { address, instance } = await proveLogin(routes, {
         machine: { ...this.#machine, ...changes },
         addresses: this.#addressesToTry(host, started.port),
         port: started.port,
@@ -167,12 +166,11 @@ export class Enrollment {
         sshConfig: this.#route.configFile,
         hasOwnAddress: Boolean(this.#request.address ?? this.#remembered?.hasOwnAddress),
         hasDeclinedLinger,
-        place: started.place,
       } satisfies Remembered);
       // It may have stopped trying after a refused login.
       connections.to(machine.id).tryAgain();
-      this.#noteTwins(machine, started.place);
       if (formerLink) await this.#finishChangeOver(formerLink);
+      this.#notes.push(...(await noteOnTwins(routes, store.list(), machine, instance)));
       return this.#outcome(started.state, machine);
     });
   }
@@ -274,23 +272,6 @@ export class Enrollment {
     await this.#commit(formerLink).catch((error: unknown) =>
       this.#notes.push(`The server for ${before} could not be removed. ${errorMessage(error)}`),
     );
-  }
-
-  /** A shared key alone proves nothing: it may have been copied to another machine. */
-  #noteTwins(machine: Machine, place: string): void {
-    const { store, database } = this.#parts;
-    const twins = store
-      .list()
-      .filter(({ id, fingerprint }) => id !== machine.id && fingerprint === machine.fingerprint)
-      .filter(
-        (other) =>
-          addressOf(other) === addressOf(machine) ||
-          database.setting<Remembered>(settingOf(other))?.place === place,
-      );
-    if (twins.length > 0)
-      this.#notes.push(
-        `This is the very server that is saved as ${twins.map(({ name }) => `"${name}"`).join(' and ')} too. Remove one name from the list; uninstalling either removes the server of both.`,
-      );
   }
 
   /** Null leaves the choice to the machine. */

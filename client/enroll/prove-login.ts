@@ -14,17 +14,23 @@ export interface LoginTrial {
   signal: AbortSignal | undefined;
 }
 
-/** Gives the address that worked. */
-export async function proveLogin(routes: Routes, trial: LoginTrial): Promise<string> {
+/** Gives the address that worked, and which server process answered there. */
+export async function proveLogin(
+  routes: Routes,
+  trial: LoginTrial,
+): Promise<{ address: string; instance: string | undefined }> {
   const { machine, signal } = trial;
   let failure: unknown;
   for (const address of trial.addresses.map(formatAddress)) {
     try {
-      (await routes.open({ ...machine, route: directRoute(address) }, { signal })).close();
-      return address;
+      const session = await routes.open({ ...machine, route: directRoute(address) }, { signal });
+      session.close();
+      return { address, instance: session.about?.instance };
     } catch (error) {
       if (signal?.aborted) throw new SysadmError('refused', 'Cancelled.');
       if (!(error instanceof SysadmError) || !['unreachable', 'untrusted'].includes(error.code)) throw error;
+      // The right key on what seems another host, which has a cure of its own.
+      if (error.fingerprint === machine.fingerprint) throw error;
       failure ??= error.code === 'untrusted' ? `Another server answers at ${address}.` : error;
     }
   }

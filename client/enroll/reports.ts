@@ -49,7 +49,6 @@ export const reportSchema: z.ZodMiniType<Report> = z.union([
     fingerprint: z.string().check(z.regex(/^SHA256:[\w+/]{43}$/)),
     port,
     user: z.string().check(z.regex(/^[^\p{C}]{1,256}$/u)),
-    place: line,
   }),
   z.object({ type: z.literal('retired'), port: z.nullable(port) }),
   z.object({ type: z.literal('done'), notes: z.array(z.string()).check(z.maxLength(10)) }),
