@@ -1,4 +1,5 @@
 import { build, type BuildOptions } from 'esbuild';
+import { spawnSync } from 'node:child_process';
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { writeIcons } from './icons/icons.js';
@@ -82,6 +83,7 @@ const bundles: BuildOptions[] = [
   command('bridge/entry.ts', 'sysadm-bridge'),
   // Sent through SSH and run as the body of a function, where a "#!" line has no place.
   { ...command('installer/entry.ts', 'sysadm-installer'), banner: {} },
+  command('installer/relay-entry.ts', 'sysadm-relay'),
   {
     ...command('index.ts', 'index'),
     outfile: 'dist/index.js',
@@ -95,12 +97,25 @@ const bundles: BuildOptions[] = [
   },
 ];
 
+/** Empty outside a git checkout. */
+function sourceTime(): string {
+  const { stdout } = spawnSync('git', ['log', '-1', '--format=%ct'], { cwd: projectRoot, encoding: 'utf8' });
+  return stdout?.trim() ?? '';
+}
+
 export async function bundleAll(): Promise<void> {
   const dist = join(projectRoot, 'dist');
   writeIcons(join(dist, 'icons'));
+  const stamp = { 'process.env.SYSADM_SOURCE_TIME': JSON.stringify(sourceTime()) };
   const results = await Promise.all(
     bundles.map((options) =>
-      build({ absWorkingDir: projectRoot, bundle: true, logLevel: 'warning', ...options }),
+      build({
+        absWorkingDir: projectRoot,
+        bundle: true,
+        logLevel: 'warning',
+        ...options,
+        define: { ...options.define, ...stamp },
+      }),
     ),
   );
   const written = results.flatMap(({ metafile }) => Object.keys(metafile?.outputs ?? {}));

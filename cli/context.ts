@@ -1,9 +1,10 @@
 import type { Client } from '../client/api.js';
 import { openClient } from '../client/client.js';
 import type { Machine } from '../client/types.js';
-import { LOCAL_MACHINE } from '../protocol/route.js';
+import { isThroughSsh, LOCAL_MACHINE } from '../protocol/route.js';
 import { describeFailure, exitCodes, hasCode, withCure } from './failure.js';
 import { askNewSecret, askSecret, canAsk, confirm } from './input.js';
+import { answerSsh } from './ssh-questions.js';
 import { complain, note } from './terminal.js';
 
 const UNLOCK_TRIES = 3;
@@ -54,21 +55,33 @@ export async function unlockKeys({ vault }: Client): Promise<void> {
   }
 }
 
-/** Unlocks the keys first if these machines need them, so that a prompt does not use up their time to connect. */
-export async function prepareFor(client: Client, machineIds: readonly string[]): Promise<void> {
+export async function unlockKeysFor(client: Client, machineIds: readonly string[]): Promise<void> {
   if (machineIds.some((id) => id !== LOCAL_MACHINE) && client.identities.list().length > 0)
     await unlockKeys(client);
 }
 
-export async function selectMachines(client: Client, selector: string): Promise<Machine[]> {
-  let machines: Machine[];
+/** Asks first for what these machines need of a person, so that a prompt does not use up their time to connect. */
+export async function prepareFor(client: Client, machineIds: readonly string[]): Promise<void> {
+  await unlockKeysFor(client, machineIds);
+  const wanted = new Set(machineIds);
+  await answerSsh(
+    client,
+    client.machines.list().filter((machine) => wanted.has(machine.id) && isThroughSsh(machine)),
+  );
+}
+
+export function findMachines(client: Client, selector: string): Machine[] {
   try {
-    machines = client.machines.select(selector);
+    return client.machines.select(selector);
   } catch (error) {
     throw hasCode(error, 'not-found')
       ? withCure(error, '"sysadm machine list" shows those there are.')
       : error;
   }
+}
+
+export async function selectMachines(client: Client, selector: string): Promise<Machine[]> {
+  const machines = findMachines(client, selector);
   await prepareFor(
     client,
     machines.map(({ id }) => id),
@@ -81,6 +94,10 @@ export function cureFor(client: Client, machineId: string): string | undefined {
   const machine = client.machines.list().find(({ id }) => id === machineId);
   const state = machine && client.machines.status(machineId).state;
   if (state === 'needs-trust') return `If you expect that key, run: sysadm machine trust ${machine?.name}`;
+  if (state === 'needs-ssh')
+    return `Answer it from a terminal, or give SysAdm a key of its own: sysadm machine enroll ${machine?.name} --own-key`;
+  if (state === 'needs-login' && machine && isThroughSsh(machine))
+    return `To register your key, run: sysadm machine enroll ${machine.name}`;
   if (state === 'needs-login')
     return `To register your key, run: sysadm machine login ${machine?.name} --user ${machine?.user ?? 'USER'} (or "sysadm-server import-key" there)`;
   if (state === 'locked')

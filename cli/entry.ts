@@ -2,6 +2,7 @@ import { Command } from 'commander';
 import { version } from '../package.json';
 import { addBridgeCommands } from './commands/bridge.js';
 import { addCallCommand } from './commands/call.js';
+import { addDoctorCommand } from './commands/doctor.js';
 import { addJobCommands } from './commands/job.js';
 import { addKeyCommands } from './commands/key.js';
 import { addEnrollCommands } from './commands/machine-enroll.js';
@@ -32,6 +33,7 @@ function createProgram(): Command {
   const machine = addMachineCommands(program);
   addEnrollCommands(machine);
   addMachineListCommands(machine);
+  addDoctorCommand(program);
   addBridgeCommands(program);
   addJobCommands(program);
   addSavedCommands(program);

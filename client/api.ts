@@ -1,6 +1,7 @@
 /** What the window and the CLI can do. Failures are `SysadmError`s, or `ApiError`s where a server refused. */
 import type { JobStatus } from '../protocol/jobs.js';
 import type { Action, Args, Reply, SubsystemName } from '../protocol/subsystems/all.js';
+import type { Examination } from './doctor/types.js';
 import type { EnrollmentApi } from './enroll/types.js';
 import type {
   Bridge,
@@ -73,8 +74,10 @@ export interface MachinesApi {
   trust(machine: string, fingerprint: string): void;
   /** Registers the machine's identity again with a password. */
   logIn(machine: string, credentials: Credentials): Promise<void>;
-  /** Connects if need be, even after a refused login. Gives the status once online, stopped, or after 10 s. */
+  /** Connects if need be, even after a refused login. Gives the status once online, stopped, or unreachable. */
   connect(machine: string): Promise<ConnectionStatus>;
+  /** The status after one try. */
+  connectOnce(machine: string): Promise<ConnectionStatus>;
   /** Sends a request that a descriptor covers, and gives its checked reply. */
   ask<Name extends SubsystemName, Of extends Action<Name>>(
     machine: string,
@@ -223,6 +226,8 @@ export interface Client {
   readonly machines: MachinesApi;
   readonly bridges: BridgesApi;
   readonly enrollment: EnrollmentApi;
+  /** Goes through all that a connection to the machine takes, as far as the first thing that stops it. */
+  examine(machine: string): Promise<Examination>;
   readonly vault: VaultApi;
   readonly identities: IdentitiesApi;
   readonly keys: KeysApi;

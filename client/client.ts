@@ -4,6 +4,7 @@ import { BridgeConnections } from './bridges/bridge-connections.js';
 import { BridgeStore } from './bridges/bridge-store.js';
 import { createBridgesApi } from './bridges/bridges.js';
 import { Connections } from './connections/connections.js';
+import { examine } from './doctor/examine.js';
 import { createEnrollmentApi } from './enroll/enrollment-api.js';
 import { Events } from './events.js';
 import { Identities } from './identities/identities.js';
@@ -17,6 +18,7 @@ import { defaultHome } from './profile.js';
 import { watchProfile } from './profile-watch.js';
 import { launchIdleExitingServer } from './routes/embedded.js';
 import { Routes } from './routes/routes.js';
+import { SshWays } from './routes/ssh-ways.js';
 import { Driver } from './runs/driver.js';
 import { OutputStore } from './runs/output-store.js';
 import { Retention } from './runs/retention.js';
@@ -61,6 +63,7 @@ export function openClient(options: ClientOptions = {}): Client {
     log,
     store: machineStore,
     knownHosts,
+    sshWays: new SshWays(home, database, log),
     embedded,
   });
   const connections = new Connections({ database, events, log, store: machineStore, routes, isResident });
@@ -109,6 +112,7 @@ export function openClient(options: ClientOptions = {}): Client {
     machines,
     bridges: createBridgesApi(machineParts),
     enrollment: createEnrollmentApi({ ...machineParts, home, database }),
+    examine: (machine) => examine(machineParts, machineStore.get(machine)),
     vault,
     identities,
     keys: createKeysApi(machineParts),

@@ -23,7 +23,7 @@ export interface Machine {
   identityId: string | null;
   /** An identity that an unfinished key rotation has yet to revoke here. */
   retiringIdentityId: string | null;
-  /** How SSH reaches it, for enrolling. */
+  /** How SSH reaches it, for enrolling and for starting its server. */
   sshTarget: string | null;
   tags: string[];
   /** Null follows the app's preference. */
@@ -41,6 +41,8 @@ export type ConnectionState =
   | 'needs-trust'
   /** The stored login was refused, and is not tried again until a person asks. */
   | 'needs-login'
+  /** SSH cannot log in unless a person answers it, and is not tried again in the background. */
+  | 'needs-ssh'
   /** The private key cannot be read until the vault is unlocked. */
   | 'locked';
 
@@ -53,6 +55,8 @@ export interface ConnectionStatus {
   offeredFingerprint: string | null;
   /** The last `rpc/query`: subsystem to `read` or `read/write`. */
   rights: Record<string, string>;
+  /** When last seen, its server was older than the one that this client would install. */
+  isOutdated: boolean;
 }
 
 export interface HealthSample {
@@ -93,6 +97,8 @@ export interface MachineEntry {
   user?: string;
   fingerprint?: string;
   sshTarget?: string;
+  /** It is reached through SSH: the account's server, or root's. */
+  throughSsh?: { system: boolean };
 }
 
 export type MachineChanges = Partial<

@@ -34,7 +34,7 @@ export async function chooseRunner(
   if (tryToRun('systemctl', [...systemctlScope(site), 'show-environment'], QUICK) === undefined) {
     const lack = site.system ? 'The machine does not run systemd' : 'The account has no systemd user manager';
     notes.push(
-      `${lack}, so the server runs in the background and will not survive a reboot. Enrol again to restart it.`,
+      `${lack}, so the server runs in the background and does not start at boot. SysAdm starts it over SSH when it is needed.`,
     );
     return 'background';
   }
@@ -53,7 +53,7 @@ export async function chooseRunner(
   }
   // Without lingering, a user unit would stop as soon as this login ends.
   notes.push(
-    `The server runs in the background and will not survive a reboot, because the account may not keep services after logout. Enrol again with --linger, or after running "sudo loginctl enable-linger ${username}" there.`,
+    `The server runs in the background and does not start at boot, because the account may not keep services after logout. SysAdm starts it over SSH when it is needed. To have it start at boot, enrol again with --linger, or after running "sudo loginctl enable-linger ${username}" there.`,
   );
   return 'background';
 }

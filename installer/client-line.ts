@@ -26,10 +26,10 @@ export class ClientLine {
   }
 
   /** Undefined if the client has gone, perhaps without closing the connection. */
-  async next(patienceMs: number = ORDER_PATIENCE_MS): Promise<Order | undefined> {
+  async next(): Promise<Order | undefined> {
     let timer: NodeJS.Timeout | undefined;
     const silence = new Promise<undefined>(
-      (resolve) => (timer = setTimeout(() => resolve(undefined), patienceMs)),
+      (resolve) => (timer = setTimeout(() => resolve(undefined), ORDER_PATIENCE_MS)),
     );
     const line = await Promise.race([this.#orders.next(), silence]).catch(() => undefined);
     clearTimeout(timer);
@@ -39,12 +39,11 @@ export class ClientLine {
   /** Throws, with no message of its own, if the client gives up instead. */
   async ask<Action extends Order['action']>(
     question: Report,
-    action: Action,
-    patienceMs?: number,
+    ...actions: Action[]
   ): Promise<Extract<Order, { action: Action }>> {
     this.report(question);
-    const order = await this.next(patienceMs);
-    if (order?.action !== action) throw new Error('');
+    const order = await this.next();
+    if (!actions.some((action) => action === order?.action)) throw new Error('');
     return order as Extract<Order, { action: Action }>;
   }
 }

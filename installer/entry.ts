@@ -1,8 +1,9 @@
 /** The installer. It is sent through SSH and runs on the machine being enrolled, from memory. */
-import type { InstallOrder, RetireOrder, UninstallOrder } from '../protocol/installer.js';
+import type { InstallOrder, Report, RetireOrder, UninstallOrder } from '../protocol/installer.js';
+import { allowRelayKey } from './authorized-keys.js';
 import { Changes } from './changes.js';
 import { ClientLine } from './client-line.js';
-import { install } from './install.js';
+import { closePort, install } from './install.js';
 import { lockInstallation } from './lock.js';
 import { checkPlaces, explainFailure } from './places.js';
 import { siteFor, type Login, type Site } from './site.js';
@@ -11,8 +12,6 @@ import { retire, uninstall } from './uninstall.js';
 /** The lines of input, from the loader. */
 declare const orders: AsyncIterator<string>;
 
-const COMMIT_PATIENCE_MS = 120_000;
-
 const client = new ClientLine(orders);
 const changes = new Changes();
 const [, nodePath = process.execPath, user = ''] = process.argv;
@@ -20,15 +19,20 @@ const login: Login = { nodePath, user, umask: process.umask(0o022) };
 
 /** Gives notes for a person. */
 async function perform(site: Site, order: InstallOrder | UninstallOrder | RetireOrder): Promise<string[]> {
-  if (order.action === 'uninstall') return uninstall(site, order);
+  if (order.action === 'uninstall') return uninstall(site, login, order);
   if (order.action === 'retire') {
-    const port = await retire(site, order, changes);
+    const port = await retire(site, login, order, changes);
     await client.ask({ type: 'retired', port }, 'commit');
     changes.commit();
-    return port === null ? [] : uninstall(site, order);
+    return port === null ? [] : uninstall(site, login, order);
   }
   const { started, notes } = await install({ site, login, order, changes, client });
-  await client.ask(started, 'commit', COMMIT_PATIENCE_MS);
+  for (let report: Report = started; ; report = { type: 'adjusted' }) {
+    const next = await client.ask(report, 'commit', 'close-port', 'allow-key');
+    if (next.action === 'commit') break;
+    if (next.action === 'close-port') await closePort(site, started.fingerprint, changes);
+    else notes.push(...allowRelayKey(site, login, next.publicKey, changes));
+  }
   changes.commit();
   return notes;
 }
@@ -44,7 +48,7 @@ async function main(): Promise<void> {
     client.report({ type: 'step', step: order.action === 'install' ? 'check' : 'remove' });
     checkPlaces(site, login, client);
     // A full disk is a reason to uninstall, so that must not need room.
-    unlock = await lockInstallation(site, order.action !== 'install');
+    unlock = await lockInstallation(site, { isOptional: order.action !== 'install' });
     client.report({ type: 'done', notes: await perform(site, order) });
   } catch (error) {
     if (!changes.isEmpty) client.report({ type: 'step', step: 'undo' });

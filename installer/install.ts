@@ -3,6 +3,7 @@ import { userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
 import { SERVER_PORT } from '../protocol/address.js';
 import type { InstallOrder, Started } from '../protocol/installer.js';
+import { quoteForShell } from '../protocol/shell-words.js';
 import { makeFolder, readIfThere, type Changes } from './changes.js';
 import { chooseRunner } from './choose-runner.js';
 import type { ClientLine } from './client-line.js';
@@ -50,6 +51,25 @@ function registerKey(site: Site, nodePath: string, order: InstallOrder, user: st
   }
 }
 
+function relayScript(site: Site, nodePath: string): string {
+  const words = [nodePath, site.relay, site.system ? 'system' : 'account'];
+  return `exec ${words.map(quoteForShell).join(' ')} "$@"\n`;
+}
+
+function saveRecord(site: Site, record: InstallRecord, changes: Changes): void {
+  changes.write(site.recordFile, `${JSON.stringify(record)}\n`);
+}
+
+/** Starts a server that was just installed anew, on loopback only. The installation's own undoing covers this. */
+export async function closePort(site: Site, fingerprint: string, changes: Changes): Promise<void> {
+  const open = readRecord(site);
+  if (!open) throw new Error(`${site.recordFile} has gone.`);
+  const record: InstallRecord = { ...open, isPrivate: true };
+  await runnerFor(site, open).stop();
+  saveRecord(site, record, changes);
+  await startAndWait(site, record, fingerprint);
+}
+
 /** Installs or upgrades, noting in `changes` how to undo each step. */
 export async function install(work: Installing): Promise<{ started: Started; notes: string[] }> {
   const { site, login, order, changes, client } = work;
@@ -67,7 +87,16 @@ export async function install(work: Installing): Promise<{ started: Started; not
   const runner = await chooseRunner(site, changes, client, notes);
   if (runner === 'systemd') for (const name of dropInVariables(site)) delete variables[name];
   const environment = formatVariables(variables);
-  const record: InstallRecord = { version: 1, machineId: machineId(), runner, nodePath, port, umask };
+  const isPrivate = before && order.keepsPrivacy ? before.isPrivate === true : order.isPrivate;
+  const record: InstallRecord = {
+    version: 1,
+    machineId: machineId(),
+    runner,
+    nodePath,
+    port,
+    umask,
+    ...(isPrivate && { isPrivate }),
+  };
 
   const wasRunning = before !== undefined && runnerFor(site, before).isRunning();
   const hasSameProgram =
@@ -82,7 +111,6 @@ export async function install(work: Installing): Promise<{ started: Started; not
       "The server's environment or native module is out of date. Enrol again when no job is running.",
     );
   const mustStart = !isBusy && (order.force || !(wasRunning && hasSameProgram && hasSameSurroundings));
-  const writeRecord = (): void => changes.write(site.recordFile, `${JSON.stringify(record)}\n`);
 
   client.report({ type: 'step', step: 'copy' });
   let hasStoppedOld = false;
@@ -91,12 +119,14 @@ export async function install(work: Installing): Promise<{ started: Started; not
     changes.onUndo(() => hasStoppedOld && startAndWait(site, before, readFingerprint(site, before.nodePath)));
   if (runtimeName) adoptRuntime(login.nodePath, nodePath, changes);
   changes.onCommit(() => removeOtherRuntimes(site, nodePath));
+  changes.write(site.relay, order.relayCode);
+  changes.write(site.relayScript, relayScript(site, nodePath));
   if (mustStart) {
     changes.write(site.program, order.serverCode);
     placeKoffi?.();
     // Start-up files may export secrets.
     changes.write(site.environmentFile, environment, 0o600);
-    writeRecord();
+    saveRecord(site, record, changes);
   }
   if (!existsSync(site.dataDir)) {
     changes.onUndo(makeFolder(dirname(site.dataDir)));
@@ -117,11 +147,11 @@ export async function install(work: Installing): Promise<{ started: Started; not
     changes.onUndo(() => runnerFor(site, record).stop());
     const start = before || order.port ? startAndWait : startOnAnyPort;
     await start(site, record, fingerprint);
-    writeRecord();
+    saveRecord(site, record, changes);
   }
-  if (!before && order.port === null && record.port !== SERVER_PORT)
+  if (!before && !isPrivate && order.port === null && record.port !== SERVER_PORT)
     notes.push(`Port ${SERVER_PORT} is in use there, so the server listens on ${record.port}.`);
   notes.push(...noteOnGroups(site, record, mustStart));
   const state = !before ? 'installed' : mustStart ? 'upgraded' : 'unchanged';
-  return { started: { type: 'started', state, fingerprint, port: record.port, user }, notes };
+  return { started: { type: 'started', state, fingerprint, port: record.port, isPrivate, user }, notes };
 }

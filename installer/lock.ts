@@ -31,7 +31,7 @@ function isStale(path: string): boolean {
  */
 export async function lockInstallation(
   { programDir }: Site,
-  isOptional: boolean = false,
+  { isOptional, patienceMs = LOCK_PATIENCE_MS }: { isOptional: boolean; patienceMs?: number },
 ): Promise<() => void> {
   const path = join(programDir, 'install.lock');
   const folderRemovers: (() => void)[] = [];
@@ -59,7 +59,7 @@ export async function lockInstallation(
       throw error;
     }
   };
-  if (!(await waitFor(take, LOCK_PATIENCE_MS)))
+  if (!(await waitFor(take, patienceMs)))
     throw new Error('Another enrolment is under way there. Try again when it has ended.');
   return unlock;
 }

@@ -21,6 +21,8 @@ export interface Runner {
    * hold the installation's lock.
    */
   start(): void;
+  /** Starts it as it is installed, unless someone has turned it off. */
+  revive(): void;
   /** Also takes it out of the machine's start-up. */
   stop(): Promise<void>;
   /** What the server printed last. */
@@ -68,6 +70,12 @@ export function dropInVariables(site: Site): string[] {
   return words.flatMap((word) => /^"?(\w+)=/.exec(word)?.[1] ?? []);
 }
 
+export function checkIsEnabled(site: Site, { runner }: InstallRecord): void {
+  const args = [...systemctlScope(site), 'is-enabled', UNIT_NAME];
+  if (runner === 'systemd' && tryToRun('systemctl', args, QUICK) === undefined)
+    throw new Error(`${UNIT_NAME} is disabled, or systemd does not answer. Enrol again to turn it on.`);
+}
+
 function systemdRunner(site: Site, record: InstallRecord): Runner {
   const scope = systemctlScope(site);
   const systemctl = (...args: string[]): string => run('systemctl', [...scope, ...args]);
@@ -84,6 +92,11 @@ function systemdRunner(site: Site, record: InstallRecord): Runner {
       // A version that kept failing may have used up the unit's allowance of starts.
       tryToRun('systemctl', [...scope, 'reset-failed', UNIT_NAME]);
       systemctl('enable', '--now', UNIT_NAME);
+    },
+    revive() {
+      checkIsEnabled(site, record);
+      tryToRun('systemctl', [...scope, 'reset-failed', UNIT_NAME]);
+      systemctl('start', UNIT_NAME);
     },
     async stop() {
       if (!existsSync(site.unitFile)) return;
@@ -146,6 +159,9 @@ function backgroundRunner(site: Site, record: InstallRecord): Runner {
       child.on('error', () => {}).unref();
       closeSync(log);
       writeFileSync(pidFile, String(child.pid));
+    },
+    revive() {
+      this.start();
     },
     async stop() {
       for (const signal of ['SIGTERM', 'SIGKILL']) {

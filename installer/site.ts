@@ -2,6 +2,7 @@
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { ACCOUNT_PROGRAM_DIR, RUNTIME_DIR, SERVER_FILE, SYSTEM_PROGRAM_DIR } from '../protocol/installer.js';
+import { PRIVATE_HOST, RELAY_FILE, RELAY_SCRIPT } from '../protocol/relay.js';
 import { readIfThere } from './changes.js';
 
 export const UNIT_NAME = 'sysadm-server.service';
@@ -10,6 +11,8 @@ export interface Site {
   system: boolean;
   programDir: string;
   program: string;
+  relay: string;
+  relayScript: string;
   runtimeDir: string;
   modulesDir: string;
   recordFile: string;
@@ -36,6 +39,8 @@ export interface InstallRecord {
   port: number;
   /** Older records have none. */
   umask?: number;
+  /** It listens on loopback only. */
+  isPrivate?: true;
 }
 
 export function siteFor(system: boolean): Site {
@@ -44,6 +49,8 @@ export function siteFor(system: boolean): Site {
     system,
     programDir,
     program: join(programDir, SERVER_FILE),
+    relay: join(programDir, RELAY_FILE),
+    relayScript: join(programDir, RELAY_SCRIPT),
     runtimeDir: join(programDir, RUNTIME_DIR),
     modulesDir: join(programDir, 'node_modules'),
     recordFile: join(programDir, 'install.json'),
@@ -75,6 +82,7 @@ export function readRecord({ recordFile }: Site): InstallRecord | undefined {
   return record;
 }
 
-export function serverArguments(site: Site, { port }: InstallRecord): string[] {
-  return [site.program, '--data-dir', site.dataDir, '--port', String(port), '--no-password-auth'];
+export function serverArguments(site: Site, { port, isPrivate }: InstallRecord): string[] {
+  const host = isPrivate ? ['--host', PRIVATE_HOST] : [];
+  return [site.program, '--data-dir', site.dataDir, ...host, '--port', String(port), '--no-password-auth'];
 }

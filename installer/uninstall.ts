@@ -1,8 +1,9 @@
 import { existsSync, rmSync } from 'node:fs';
 import type { RetireOrder, UninstallOrder } from '../protocol/installer.js';
-import type { Changes } from './changes.js';
+import { removeRelayKeys } from './authorized-keys.js';
+import { Changes } from './changes.js';
 import { runnerFor } from './runners.js';
-import { readRecord, type Site } from './site.js';
+import { readRecord, type Login, type Site } from './site.js';
 import { readFingerprint, startAndWait } from './start.js';
 
 function fingerprintIfKnown(site: Site): string | undefined {
@@ -22,7 +23,12 @@ function checkIsMeant(site: Site, wanted: string | null): void {
 }
 
 /** Stops the server in a way that can be undone. Gives its port, or null if there is none. */
-export async function retire(site: Site, order: RetireOrder, changes: Changes): Promise<number | null> {
+export async function retire(
+  site: Site,
+  login: Login,
+  order: RetireOrder,
+  changes: Changes,
+): Promise<number | null> {
   const record = readRecord(site);
   if (!record) return null;
   checkIsMeant(site, order.fingerprint);
@@ -30,11 +36,17 @@ export async function retire(site: Site, order: RetireOrder, changes: Changes): 
   if (runner.isRunning())
     changes.onUndo(() => startAndWait(site, record, readFingerprint(site, record.nodePath)));
   await runner.stop();
+  // sshd heeds the first line with a key, which would lead to this server and not to its successor.
+  removeRelayKeys(site, login, changes);
   return record.port;
 }
 
 /** Gives notes for a person. */
-export async function uninstall(site: Site, order: UninstallOrder | RetireOrder): Promise<string[]> {
+export async function uninstall(
+  site: Site,
+  login: Login,
+  order: UninstallOrder | RetireOrder,
+): Promise<string[]> {
   const record = readRecord(site);
   if (!record) {
     const [owner, other] = site.system ? ['root', 'without'] : ['this account', 'with'];
@@ -46,5 +58,6 @@ export async function uninstall(site: Site, order: UninstallOrder | RetireOrder)
   await runnerFor(site, record).stop();
   if (order.purge) rmSync(site.dataDir, { recursive: true, force: true });
   rmSync(site.programDir, { recursive: true, force: true });
-  return order.purge ? [] : [`Its keys and history remain in ${site.dataDir}.`];
+  const notes = removeRelayKeys(site, login, new Changes());
+  return order.purge ? notes : [...notes, `Its keys and history remain in ${site.dataDir}.`];
 }

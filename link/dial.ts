@@ -1,8 +1,9 @@
-import { isIP, type Socket } from 'node:net';
+import { isIP } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { connect, createSecureContext, type SecureContext, type TLSSocket } from 'node:tls';
 import { WebSocket } from 'ws';
 import { formatAddress, withoutZone, type Address } from '../protocol/address.js';
-import { errorCode, errorMessage, SysadmError } from '../protocol/errors.js';
+import { errorCode, errorMessage, LegError, SysadmError, type Leg } from '../protocol/errors.js';
 import { WebSocketChannel, type Channel } from './channel.js';
 import { fingerprintOf } from './fingerprint.js';
 import { openTunnel, proxyFor, proxySettings } from './proxy.js';
@@ -18,6 +19,8 @@ export interface DialOptions {
   signal?: AbortSignal;
   /** Heed `HTTPS_PROXY` and `NO_PROXY`. */
   mayUseProxy?: boolean;
+  /** A way to the peer that is open already, and what messages call the peer. It is closed with the connection. */
+  tunnel?: { stream: Duplex; peer: string };
 }
 
 interface Handshake {
@@ -25,28 +28,47 @@ interface Handshake {
   offered: string;
 }
 
-const causes: Record<string, string> = {
-  ECONNREFUSED: 'nothing listens on that port',
-  ENOTFOUND: 'the host name is not known',
-  EAI_AGAIN: 'the host name could not be looked up',
-  EHOSTUNREACH: 'there is no route to the host',
-  ENETUNREACH: 'the network is down',
-  ECONNRESET: 'the other end closed the connection',
-  ERR_SSL_WRONG_VERSION_NUMBER: 'that port does not speak TLS',
+const causes: Record<string, [leg: Leg, cause: string]> = {
+  ENOTFOUND: ['name', 'the host name is not known'],
+  EAI_AGAIN: ['name', 'the host name could not be looked up'],
+  EHOSTUNREACH: ['route', 'there is no route to the host'],
+  ENETUNREACH: ['route', 'this computer has no route to that network'],
+  EADDRNOTAVAIL: ['route', 'this computer has no address that can reach it'],
+  ETIMEDOUT: ['route', 'it did not answer'],
+  EACCES: ['route', 'a firewall forbids it'],
+  EPERM: ['route', 'a firewall forbids it'],
+  EMFILE: ['route', 'this program has too many files open (ulimit -n)'],
+  ECONNREFUSED: ['server', 'nothing listens on that port'],
+  ECONNRESET: ['server', 'the other end closed the connection'],
+  ERR_SSL_WRONG_VERSION_NUMBER: ['server', 'that port does not speak TLS'],
 };
 
-function unreachable(address: Address, error: Error): SysadmError {
+const refusals: Record<number, string> = {
+  429: 'it has blocked this address for now, after too many failed logins or connections',
+  503: 'it has too many connections, or is stopping',
+};
+
+function peerAt(address: Address, { tunnel }: DialOptions): string {
+  return tunnel?.peer ?? formatAddress(address);
+}
+
+/** The error's `cause` is the system's own. */
+function unreachable(address: Address, options: DialOptions, failure: Error, hasArrived: boolean): LegError {
+  // Of a name's several addresses, one that was reached tells the most.
+  const tries = failure instanceof AggregateError ? (failure.errors as Error[]) : [];
+  const error = tries.find((one) => errorCode(one) === 'ECONNREFUSED') ?? tries[0] ?? failure;
   const lacksZone = errorCode(error) === 'EINVAL' && address.host.startsWith('fe80:');
-  const cause = lacksZone
-    ? 'a link-local address must end in % and a network interface of this computer'
-    : (causes[errorCode(error) ?? ''] ?? error.message);
-  return new SysadmError('unreachable', `Cannot connect to ${formatAddress(address)}: ${cause}.`);
+  const [leg, cause]: [Leg, string] = lacksZone
+    ? ['name', 'a link-local address must end in % and a network interface of this computer']
+    : (causes[errorCode(error) ?? ''] ?? [hasArrived ? 'server' : 'route', error.message]);
+  const message = `Cannot connect to ${peerAt(address, options)}: ${cause}.`;
+  return Object.assign(new LegError(leg, message), { cause: error });
 }
 
 // Making a context costs more than a handshake, so connections share one.
 let sharedContext: SecureContext | undefined;
 
-function handshakeOn(tunnel: Socket | undefined, address: Address, options: DialOptions): Promise<Handshake> {
+function handshakeOn(tunnel: Duplex | undefined, address: Address, options: DialOptions): Promise<Handshake> {
   return new Promise((resolve, reject) => {
     if (options.signal?.aborted) tunnel?.destroy();
     options.signal?.throwIfAborted();
@@ -68,9 +90,11 @@ function handshakeOn(tunnel: Socket | undefined, address: Address, options: Dial
     };
     options.signal?.addEventListener('abort', abort);
     socket.setNoDelay(true);
+    let hasArrived = tunnel !== undefined;
+    socket.once('connect', () => (hasArrived = true)).once('close', () => tunnel?.destroy());
     socket.on('error', (error: Error) => {
       settle();
-      reject(unreachable(address, error));
+      reject(unreachable(address, options, error, hasArrived));
     });
     socket.once('secureConnect', () => {
       settle();
@@ -86,6 +110,7 @@ function handshakeOn(tunnel: Socket | undefined, address: Address, options: Dial
 }
 
 async function handshake(address: Address, options: DialOptions): Promise<Handshake> {
+  if (options.tunnel) return handshakeOn(options.tunnel.stream, address, options);
   let proxyFailure: unknown;
   try {
     const proxy = options.mayUseProxy && proxyFor(address, proxySettings());
@@ -104,18 +129,14 @@ async function handshake(address: Address, options: DialOptions): Promise<Handsh
 }
 
 /** The fingerprint that a peer shows, for a person to confirm. Sends nothing but the TLS handshake. */
-export async function probeFingerprint(
-  address: Address,
-  signal?: AbortSignal,
-  mayUseProxy?: boolean,
-): Promise<string> {
-  const { socket, offered } = await handshake(address, { signal, mayUseProxy });
+export async function probeFingerprint(address: Address, options: DialOptions = {}): Promise<string> {
+  const { socket, offered } = await handshake(address, options);
   socket.destroy();
   return offered;
 }
 
 export function probeBridge(address: Address): Promise<string> {
-  return probeFingerprint(address, undefined, true);
+  return probeFingerprint(address, { mayUseProxy: true });
 }
 
 export function untrustedKey(peer: string, pinned: string | null, offered: string): SysadmError {
@@ -134,7 +155,7 @@ export async function dialSocket(
   const { socket, offered } = await handshake(address, options);
   if (offered !== pinned) {
     socket.destroy();
-    throw untrustedKey(formatAddress(address), pinned, offered);
+    throw untrustedKey(peerAt(address, options), pinned, offered);
   }
   return new Promise((resolve, reject) => {
     const webSocket = new WebSocket(
@@ -154,7 +175,12 @@ export async function dialSocket(
     options.signal?.addEventListener('abort', abort);
     webSocket.on('error', (error) => {
       settle();
-      reject(unreachable(address, error));
+      reject(unreachable(address, options, error, true));
+    });
+    webSocket.once('unexpected-response', (_request, { statusCode = 0 }) => {
+      const cause = refusals[statusCode] ?? `it answered with the HTTP status ${statusCode}`;
+      reject(unreachable(address, options, new Error(cause), true));
+      webSocket.terminate();
     });
     webSocket.once('open', () => {
       settle();

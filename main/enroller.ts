@@ -13,12 +13,19 @@ import { plural } from '../protocol/format.js';
 import type { Message, Notify } from './notifications/message.js';
 
 type Work =
-  { action: 'install'; requests: EnrollRequest[] } | { action: 'uninstall'; requests: [UninstallRequest] };
+  | { action: 'install'; requests: EnrollRequest[] }
+  | { action: 'uninstall'; requests: [UninstallRequest] }
+  | { action: 'connect'; requests: [{ name: string }] };
+
+const endWords = {
+  install: ['Enrolled', 'Could not enrol'],
+  uninstall: ['Uninstalled from', 'Could not uninstall from'],
+  connect: ['Connected to', 'Could not connect to'],
+};
 
 function endMessage({ action, machines }: EnrollmentState): Message {
   const failed = machines.filter(({ outcome }) => outcome?.state === 'failed');
-  const [done, notDone] =
-    action === 'install' ? ['Enrolled', 'Could not enrol'] : ['Uninstalled from', 'Could not uninstall from'];
+  const [done, notDone] = endWords[action];
   const named = failed.length > 0 ? failed : machines;
   const subject = named.length === 1 ? named[0]?.name : plural(named.length, 'machine');
   return {
@@ -98,9 +105,9 @@ export class Enroller extends EventEmitter<{ change: [] }> {
     };
     const { enrollment } = this.#client;
     try {
-      await (work.action === 'install'
-        ? enrollment.enroll(work.requests, options)
-        : enrollment.uninstall(work.requests[0], options));
+      if (work.action === 'install') await enrollment.enroll(work.requests, options);
+      else if (work.action === 'connect') await enrollment.connect(work.requests[0].name, options);
+      else await enrollment.uninstall(work.requests[0], options);
     } catch (error) {
       const failure: Omit<EnrollOutcome, 'name'> = {
         state: 'failed',

@@ -1,5 +1,6 @@
 /** All that passes between main and the window. Main owns the state; the window calls, and is sent changes. */
 import type { BridgesApi, MachinesApi } from '../client/api.js';
+import type { Examination } from '../client/doctor/types.js';
 import type {
   EnrollOutcome,
   EnrollProgress,
@@ -56,7 +57,7 @@ export interface Preferences {
 
 /** Work over SSH. It goes on when the window closes, so main keeps it until it is dismissed. */
 export interface EnrollmentState {
-  action: 'install' | 'uninstall';
+  action: 'install' | 'uninstall' | 'connect';
   isRunning: boolean;
   machines: { name: string; steps: Omit<EnrollProgress, 'name'>[]; outcome: EnrollOutcome | null }[];
   question: (EnrollQuestion & { id: number }) | null;
@@ -117,6 +118,7 @@ export interface Calls {
   'machines.trust'(id: string, fingerprint: string): void;
   'machines.logIn'(id: string, credentials: Credentials): void;
   'machines.connect'(id: string): ConnectionStatus;
+  'machines.examine'(id: string): Examination;
   'machines.health'(id: string): MachineHealth | null;
   'machines.select'(selector: string): Machine[];
   'machines.system'(id: string): ServerReply<'systemManager', 'systemmanager'>;
@@ -135,8 +137,9 @@ export interface Calls {
   ): { added: Machine[]; known: Machine[]; notes: string[] };
   'lists.export'(): boolean;
 
-  /** These two resolve once the work has begun; `AppState.enrollment` tells the rest. */
+  /** These three resolve once the work has begun; `AppState.enrollment` tells the rest. */
   'enroll.install'(requests: Omit<EnrollRequest, 'sshConfig' | 'runtime' | 'linger'>[]): void;
+  'enroll.connect'(name: string): void;
   'enroll.uninstall'(request: Omit<UninstallRequest, 'sshConfig'>): void;
   /** Does again what failed. */
   'enroll.retry'(): void;

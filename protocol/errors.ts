@@ -35,6 +35,8 @@ export type ErrorCode =
   /** The peer's key is new or has changed; `fingerprint` is the one it offered. */
   | 'untrusted'
   | 'login-refused'
+  /** SSH cannot log in unless a person answers it. */
+  | 'ssh-needs-person'
   /** The server answered with an error. */
   | 'refused'
   | 'unsupported'
@@ -57,6 +59,20 @@ export class SysadmError extends Error {
     readonly fingerprint?: string,
   ) {
     super(message);
+  }
+}
+
+/** The parts of the way to a server, in the order in which they are passed. */
+export type Leg = 'name' | 'route' | 'ssh' | 'server';
+
+/** A failure to connect, with how far the try came. */
+export class LegError extends SysadmError {
+  constructor(
+    readonly leg: Leg,
+    message: string,
+    code: ErrorCode = 'unreachable',
+  ) {
+    super(code, message);
   }
 }
 

@@ -15,13 +15,29 @@ export const ACCOUNT_PROGRAM_DIR = '.local/lib/sysadm-server';
 export const RUNTIME_DIR = 'runtime';
 
 export type EnrollStep =
-  'connect' | 'download' | 'send' | 'check' | 'copy' | 'register' | 'start' | 'verify' | 'undo' | 'remove';
+  | 'connect'
+  | 'download'
+  | 'send'
+  | 'check'
+  | 'copy'
+  | 'register'
+  | 'start'
+  | 'verify'
+  | 'close'
+  | 'tunnel'
+  | 'undo'
+  | 'remove';
 
 export interface InstallOrder {
   action: 'install';
   system: boolean;
   serverCode: string;
+  relayCode: string;
   port: number | null;
+  /** Whether the server opens no port to the network. */
+  isPrivate: boolean;
+  /** A server that is there already stays as private as it is, since others may rely on that. */
+  keepsPrivacy: boolean;
   publicKeyPem: string;
   keyName: string;
   /** Why a running server must not be restarted, if it must not. */
@@ -54,6 +70,9 @@ export type Order =
   | UninstallOrder
   | RetireOrder
   | { action: 'commit' }
+  /** These two come between `started` and `commit`. */
+  | { action: 'close-port' }
+  | { action: 'allow-key'; publicKey: string }
   /** Null for "no", or for no password. */
   | { action: 'answer'; text: string | null }
   /** In base64, by path under node_modules. Null if it cannot be had. */
@@ -106,6 +125,7 @@ export interface Started {
   state: 'installed' | 'upgraded' | 'unchanged';
   fingerprint: string;
   port: number;
+  isPrivate: boolean;
   user: string;
 }
 
@@ -122,6 +142,8 @@ export type Report =
   | { type: 'want-linger' }
   | { type: 'want-password' }
   | Started
+  /** The answer to `close-port` and `allow-key`. */
+  | { type: 'adjusted' }
   /** The port is null if there was no server. */
   | { type: 'retired'; port: number | null }
   | { type: 'done'; notes: string[] }

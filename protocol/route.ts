@@ -4,7 +4,12 @@ export type MachineRoute =
   | { kind: 'local' }
   /** `address` is `HOST:PORT`. */
   | { kind: 'direct'; address: string }
-  | { kind: 'bridge'; bridgeId: string };
+  | { kind: 'bridge'; bridgeId: string }
+  /**
+   * Through the user's `ssh`, to the server of the SSH account or, with `system`, root's. `address` is where it
+   * would be if its port were open.
+   */
+  | { kind: 'ssh'; target: string; system: boolean; address: string };
 
 /** The id and name of the embedded server's machine. */
 export const LOCAL_MACHINE = 'local';
@@ -14,12 +19,25 @@ interface Traits {
   isRemote: boolean;
   takesPassword: boolean;
   canEnroll: boolean;
+  pace: Pace;
 }
 
+export interface Pace {
+  /** A machine is unreachable after this long of failing to connect. */
+  patienceMs: number;
+  /** The least wait after a failed try. */
+  leastRetryMs: number;
+}
+
+export const USUAL_PACE: Pace = { patienceMs: 10_000, leastRetryMs: 0 };
+/** A login takes longer and may have to start the server, and firewalls count SSH connections. */
+const SSH_PACE: Pace = { patienceMs: 30_000, leastRetryMs: 3000 };
+
 const traits: Record<MachineRoute['kind'], Traits> = {
-  local: { isRemote: false, takesPassword: false, canEnroll: false },
-  direct: { isRemote: true, takesPassword: true, canEnroll: true },
-  bridge: { isRemote: true, takesPassword: false, canEnroll: false },
+  local: { isRemote: false, takesPassword: false, canEnroll: false, pace: USUAL_PACE },
+  direct: { isRemote: true, takesPassword: true, canEnroll: true, pace: USUAL_PACE },
+  bridge: { isRemote: true, takesPassword: false, canEnroll: false, pace: USUAL_PACE },
+  ssh: { isRemote: true, takesPassword: false, canEnroll: true, pace: SSH_PACE },
 };
 
 interface Routed {
@@ -49,12 +67,18 @@ export function bridgeOf({ route }: Routed): string | null {
   return route.kind === 'bridge' ? route.bridgeId : null;
 }
 
+export function isThroughSsh({ route }: Routed): boolean {
+  return route.kind === 'ssh';
+}
+
 export function describeRoute(route: MachineRoute, bridges: readonly { id: string; name: string }[]): string {
   switch (route.kind) {
     case 'local':
       return 'Built-in server';
     case 'direct':
       return route.address;
+    case 'ssh':
+      return `Through SSH to ${route.target}`;
     case 'bridge':
       return `Through ${bridges.find(({ id }) => id === route.bridgeId)?.name ?? 'a bridge'}`;
   }

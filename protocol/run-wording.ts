@@ -45,5 +45,6 @@ export const connectionLabels = {
   offline: 'Offline',
   'needs-trust': 'Needs trust',
   'needs-login': 'Needs login',
+  'needs-ssh': 'Needs you',
   locked: 'Keys locked',
 } as const;

@@ -1,15 +1,22 @@
-import { InvalidArgumentError, type Command } from 'commander';
+import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { Client } from '../../client/api.js';
-import type { EnrollOptions, EnrollOutcome, EnrollRequest } from '../../client/enroll/types.js';
+import {
+  vias,
+  type EnrollOptions,
+  type EnrollOutcome,
+  type EnrollRequest,
+  type Via,
+} from '../../client/enroll/types.js';
 import { checkName } from '../../client/names.js';
 import { flatten } from '../../client/routes/flat-machine.js';
 import { parseSshTarget } from '../../client/ssh-target.js';
-import { describeRoute, traitsOf } from '../../protocol/route.js';
+import { addressOf, traitsOf } from '../../protocol/route.js';
 import { prepareFor, unlockKeys, withClient } from '../context.js';
 import { exitCodes, hasCode, usageError, withCure } from '../failure.js';
-import { askSecret, canAsk, confirm, readPasswordFromStdin } from '../input.js';
+import { canAsk, readPasswordFromStdin } from '../input.js';
 import { collect, SELECTOR_HELP } from '../options.js';
 import { TransferBar } from '../show/transfer-bar.js';
+import { askAtTerminal } from '../ssh-questions.js';
 import { complain, note, print, printJson } from '../terminal.js';
 
 export interface SshOptions {
@@ -18,6 +25,8 @@ export interface SshOptions {
   force?: boolean;
   runtime?: string;
   linger?: boolean;
+  via?: Via;
+  ownKey?: boolean;
   sudoPasswordStdin?: boolean;
   json?: boolean;
 }
@@ -41,7 +50,8 @@ export function withSshOptions(command: Command): Command {
 
 function describe({ name, state, machine }: EnrollOutcome): string {
   if (!machine) return `Uninstalled the server of ${name}, and removed it from the list.`;
-  const where = `at ${describeRoute(machine.route, [])}, with the key ${machine.fingerprint}`;
+  const address = addressOf(machine);
+  const where = `${address ? `at ${address}` : `through SSH to ${machine.sshTarget}`}, with the key ${machine.fingerprint}`;
   if (state === 'unchanged') return `${machine.name} is up to date, ${where}`;
   return `${state === 'upgraded' ? 'Upgraded' : 'Enrolled'} ${machine.name} ${where}`;
 }
@@ -64,20 +74,15 @@ async function attend<Result>(
     shown = turn.catch(() => {});
     return turn;
   };
-  const ask: EnrollOptions['ask'] = ({ name, kind, text }, signal) =>
+  const ask: EnrollOptions['ask'] = (question, signal) =>
     inTurn(async () => {
+      const { name, kind } = question;
       if (kind === 'sudo' && sudoPassword !== undefined) {
         if (triedSudo.has(name)) throw new Error('sudo did not accept the password.');
         triedSudo.add(name);
         return sudoPassword;
       }
-      if (kind === 'notice') note(`${name}: ${text}`);
-      else if (kind === 'offer' && !canAsk()) return null;
-      else if (!canAsk()) throw new Error(`There is no terminal to answer SSH's question: ${text}`);
-      else if (kind === 'confirm' || kind === 'offer')
-        return (await confirm(`${name}: ${text}`, signal)) ? 'yes' : 'no';
-      else return askSecret(`${name}: ${text} `, signal);
-      return null;
+      return askAtTerminal(question, signal);
     });
 
   const stopping = new AbortController();
@@ -116,8 +121,17 @@ export async function enrollAll(
   options: SshOptions,
 ): Promise<void> {
   await unlockKeys(client);
-  const { sshConfig, system, force, runtime, linger } = options;
-  const withOptions = requests.map((request) => ({ ...request, sshConfig, system, force, runtime, linger }));
+  const { sshConfig, system, force, runtime, linger, via, ownKey } = options;
+  const withOptions = requests.map((request) => ({
+    ...request,
+    sshConfig,
+    system,
+    force,
+    runtime,
+    linger,
+    via,
+    ownKey,
+  }));
   const outcomes = await attend(options, (hooks) => client.enrollment.enroll(withOptions, hooks));
   const failed = outcomes.filter(({ state }) => state === 'failed').map(({ name }) => name);
   if (options.json) return;
@@ -174,6 +188,14 @@ export function addEnrollCommands(machine: Command): void {
     .description('install or upgrade the server over SSH, and add the machine')
     .argument('<name>', `the machine's name; with no SSH target, saved machines as ${SELECTOR_HELP}`)
     .argument('[ssh-target]', TARGET_HELP)
+    .addOption(
+      new Option(
+        '--via <route>',
+        'how this computer reaches the server: at its port, through SSH, or the first that works (default: auto, or as before)',
+      ).choices(vias),
+    )
+    .option('--own-key', 'let SSH reconnect unasked, with a key that can only reach the server')
+    .option('--no-own-key', 'neither use nor offer that key')
     .option('--port <n>', "the server's port (default: 12150, or the next free one)", portNumber)
     .option('--address <address>', 'where this computer reaches the server, if not at the SSH host')
     .option('--tag <tag>', 'a tag; may be repeated', collect)

@@ -2,7 +2,9 @@ import { Option, type Command } from 'commander';
 import type { Client } from '../../client/api.js';
 import { checkName } from '../../client/names.js';
 import { flatten } from '../../client/routes/flat-machine.js';
+import { formatSshTarget, parseSshTarget } from '../../client/ssh-target.js';
 import type { Machine, NotifyPolicy } from '../../client/types.js';
+import { plural } from '../../protocol/format.js';
 import { isRemote, traitsOf } from '../../protocol/route.js';
 import { onEachMachine, prepareFor, unlockKeys, withClient } from '../context.js';
 import { hasCode, usageError, withCure } from '../failure.js';
@@ -54,6 +56,8 @@ function whereabouts(client: Client, { route, announcedFingerprint }: Machine): 
       return 'this computer';
     case 'direct':
       return route.address;
+    case 'ssh':
+      return `ssh:${route.target}`;
     case 'bridge':
       return `bridge:${client.bridges.get(route.bridgeId).name}${announcedFingerprint ? ' (not confirmed)' : ''}`;
   }
@@ -91,6 +95,12 @@ async function list(
       ];
     }),
   );
+  const outdated = machines.filter(
+    (machine, index) => statuses[index]?.isOutdated && traitsOf(machine).canEnroll,
+  );
+  const names = outdated.map(({ name }) => name).join(',');
+  if (names)
+    note(`${plural(outdated.length, 'server')} out of date. To upgrade: sysadm machine enroll ${names}`);
 }
 
 function edit(
@@ -99,6 +109,7 @@ function edit(
   options: {
     name?: string;
     address?: string;
+    sshTarget?: string;
     tag?: string[];
     untag?: string[];
     notify?: NotifyPolicy | 'default';
@@ -114,6 +125,7 @@ function edit(
   const machine = client.machines.update(name, {
     name: options.name,
     address: options.address,
+    sshTarget: options.sshTarget && formatSshTarget(parseSshTarget(options.sshTarget)),
     tags,
     notify,
     identityId: options.key,
@@ -194,6 +206,7 @@ export function addMachineCommands(program: Command): Command {
     .argument('<name>')
     .option('--name <name>', 'rename it')
     .option('--address <address>', 'HOST or HOST:PORT')
+    .option('--ssh-target <target>', 'how SSH reaches it: [USER@]HOST[:PORT], or an alias')
     .option('--tag <tag>', 'add a tag', collect)
     .option('--untag <tag>', 'take a tag off', collect)
     .option('--key <name>', 'log in with this key, which is registered there already')

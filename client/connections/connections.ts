@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { traitsOf } from '../../protocol/route.js';
 import type { Events } from '../events.js';
 import type { Log } from '../log.js';
 import type { MachineStore } from '../machines/machine-store.js';
@@ -72,13 +73,15 @@ export class Connections extends EventEmitter<{ session: [machineId: string, ses
     for (const { connection } of this.#entries.values()) connection.close('The client was closed.');
   }
 
-  #create({ id, name }: Machine): Connection {
+  #create(machine: Machine): Connection {
+    const { id, name } = machine;
     const { database, events, log, store, routes, isResident } = this.#parts;
     const refusals = new Refusals(database, `machine/${id}`);
     return new Connection({
       open: (signal, isAskedFor) =>
         refusals.guard(isAskedFor, async () => routes.open(store.get(id), { signal })),
       log: (text) => log.note(store.byId(id)?.name ?? name, text),
+      pace: () => traitsOf(store.byId(id) ?? machine).pace,
       onHealth: isResident ? (health) => events.emit('health', id, health) : undefined,
     })
       .on('session', (session) => this.emit('session', id, session))

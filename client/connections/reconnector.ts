@@ -1,12 +1,11 @@
 import { EventEmitter } from 'node:events';
 import { retryDelay } from '../../link/backoff.js';
 import { SysadmError } from '../../protocol/errors.js';
+import { USUAL_PACE, type Pace } from '../../protocol/route.js';
 import { describeForLog } from '../log.js';
 import type { ConnectionState, ConnectionStatus } from '../types.js';
 import { idleStatus, nextStatus, stoppedStateFor } from './status.js';
 
-/** A machine is unreachable after this long of failing to connect. */
-export const CONNECT_PATIENCE_MS = 10_000;
 /** The longest wait between tries while a person is waiting. */
 const URGENT_RETRY_MS = 1000;
 /** A session shorter than this does not reset the backoff, or a server that hangs up would be hammered. */
@@ -18,6 +17,7 @@ export interface Live {
   /** Resolves with the reason once it has ended. */
   readonly closed: Promise<string>;
   readonly rights?: ConnectionStatus['rights'];
+  readonly isOutdated?: boolean;
   close(): void;
 }
 
@@ -25,6 +25,7 @@ export interface ReconnectorParts<Session> {
   /** `isAskedFor`: a person wants this try. */
   open(signal: AbortSignal, isAskedFor: boolean): Promise<Session>;
   log(text: string): void;
+  pace?(): Pace;
 }
 
 interface Waiter<Session> {
@@ -60,8 +61,12 @@ export class Reconnector<Session extends Live> extends EventEmitter<{
     this.setMaxListeners(0);
   }
 
+  get pace(): Pace {
+    return this.#parts.pace?.() ?? USUAL_PACE;
+  }
+
   /** The live session, connecting first if need be. Rejects after `patienceMs`, or as soon as waiting is useless. */
-  session(patienceMs: number = CONNECT_PATIENCE_MS): Promise<Session> {
+  session(patienceMs: number = this.pace.patienceMs): Promise<Session> {
     if (this.current) return Promise.resolve(this.current);
     if (this.#isClosed || this.status.state === 'needs-login') return Promise.reject(this.#failure);
     this.#retries = 0;
@@ -73,6 +78,14 @@ export class Reconnector<Session extends Live> extends EventEmitter<{
     if (this.current) return Promise.resolve(this.current);
     const stands = stoppedStateFor(this.#failure) || performance.now() - this.#failedAt < FAILURE_SHARED_MS;
     if (this.#isClosed || (stands && !this.#attempt)) return Promise.reject(this.#failure);
+    return this.#wait(undefined);
+  }
+
+  /** The live session, or the outcome of one try with `open` in place of the usual way. */
+  sessionBy(open: (signal: AbortSignal) => Promise<Session>): Promise<Session> {
+    if (this.current || this.#isClosed) return this.sessionOrFailure();
+    this.#drop();
+    this.#connect(true, open);
     return this.#wait(undefined);
   }
 
@@ -109,7 +122,7 @@ export class Reconnector<Session extends Live> extends EventEmitter<{
 
   protected setStatus(state: ConnectionState, error?: Error): void {
     const previous = this.status;
-    this.status = nextStatus(previous, state, error, this.current?.rights);
+    this.status = nextStatus(previous, state, error, this.current);
     if (this.status === previous) return;
     if (state !== previous.state || this.status.reason !== previous.reason)
       this.#parts.log(error ? `${state}. ${describeForLog(error)}` : state);
@@ -152,12 +165,12 @@ export class Reconnector<Session extends Live> extends EventEmitter<{
     session?.close();
   }
 
-  #connect(isAskedFor: boolean = false): void {
+  #connect(isAskedFor: boolean = false, open: ReconnectorParts<Session>['open'] = this.#parts.open): void {
     if (this.#isClosed || this.#attempt || this.current) return;
     clearTimeout(this.#retryTimer);
     const { signal } = (this.#attempt = new AbortController());
     if (this.status.state !== 'offline') this.setStatus('connecting');
-    this.#parts.open(signal, isAskedFor).then(
+    open(signal, isAskedFor).then(
       (session) => (signal.aborted ? session.close() : this.#adopt(session)),
       (error: Error) => signal.aborted || this.#fail(error),
     );
@@ -172,23 +185,22 @@ export class Reconnector<Session extends Live> extends EventEmitter<{
       this.#drop();
       this.#shortSessions = performance.now() - startedAt < STEADY_SESSION_MS ? this.#shortSessions + 1 : 0;
       this.#retries = Math.max(0, this.#shortSessions - 3);
-      this.#fail(new SysadmError('unreachable', reason));
+      this.#fail(new SysadmError('unreachable', reason), true);
     });
     this.emit('session', session);
     for (const waiter of this.#waiters) waiter.resolve(session);
     this.setStatus('online');
   }
 
-  #fail(error: Error): void {
+  #fail(error: Error, hadSession: boolean = false): void {
     [this.#attempt, this.#failure, this.#failedAt] = [undefined, error, performance.now()];
     const stoppedState = stoppedStateFor(error);
     for (const waiter of this.#waiters) if (stoppedState || !waiter.isPatient) waiter.reject(error);
     if (!stoppedState) {
       const delay = retryDelay(this.#retries++);
-      this.#retryTimer = setTimeout(
-        () => this.#connect(),
-        this.#waiters.size ? Math.min(delay, URGENT_RETRY_MS) : delay,
-      );
+      const wanted = this.#waiters.size ? Math.min(delay, URGENT_RETRY_MS) : delay;
+      const least = hadSession && this.#shortSessions === 0 ? 0 : this.pace.leastRetryMs;
+      this.#retryTimer = setTimeout(() => this.#connect(), Math.max(wanted, least));
     }
     this.setStatus(stoppedState ?? 'offline', error);
   }

@@ -1,6 +1,7 @@
 import type * as z from 'zod/mini';
 import type { RpcLink } from '../../link/rpc-link.js';
 import type { Stream } from '../../link/streams/stream.js';
+import { isOlder } from '../../protocol/build.js';
 import { checkCapable, firstCapabilities } from '../../protocol/capabilities.js';
 import { ApiError, errorMessage, SysadmError } from '../../protocol/errors.js';
 import { isRecord } from '../../protocol/messages.js';
@@ -108,6 +109,11 @@ export class Session {
   /** Only the original lacks durable jobs. */
   get isOriginal(): boolean {
     return !this.hasDurableJobs;
+  }
+
+  /** The original is another program, not an old one of ours. */
+  get isOutdated(): boolean {
+    return !this.isOriginal && isOlder(this.about);
   }
 
   has(feature: Feature): boolean {

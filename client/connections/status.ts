@@ -5,6 +5,7 @@ import type { ConnectionState, ConnectionStatus } from '../types.js';
 const stoppedStates: Partial<Record<ErrorCode, ConnectionState>> = {
   untrusted: 'needs-trust',
   'login-refused': 'needs-login',
+  'ssh-needs-person': 'needs-ssh',
   'keychain-locked': 'locked',
   'passphrase-needed': 'locked',
   'wrong-passphrase': 'locked',
@@ -16,7 +17,14 @@ export function stoppedStateFor(error: unknown): ConnectionState | undefined {
 }
 
 export function idleStatus(): ConnectionStatus {
-  return { state: 'idle', reason: null, since: Date.now(), offeredFingerprint: null, rights: {} };
+  return {
+    state: 'idle',
+    reason: null,
+    since: Date.now(),
+    offeredFingerprint: null,
+    rights: {},
+    isOutdated: false,
+  };
 }
 
 /** Gives `previous` itself if nothing has changed. */
@@ -24,7 +32,7 @@ export function nextStatus(
   previous: ConnectionStatus,
   state: ConnectionState,
   error?: Error,
-  rights: ConnectionStatus['rights'] = previous.rights,
+  { rights = previous.rights, isOutdated = previous.isOutdated }: Partial<ConnectionStatus> = {},
 ): ConnectionStatus {
   const status = {
     state,
@@ -32,6 +40,7 @@ export function nextStatus(
     since: state === previous.state ? previous.since : Date.now(),
     offeredFingerprint: (error instanceof SysadmError && error.fingerprint) || null,
     rights,
+    isOutdated,
   };
   return JSON.stringify(status) === JSON.stringify(previous) ? previous : status;
 }

@@ -10,6 +10,7 @@ import {
   RUNTIME_DIR,
   SYSTEM_PROGRAM_DIR,
 } from '../../protocol/installer.js';
+import { quoteForShell } from '../../protocol/shell-words.js';
 import type { NodeChoice } from './runtime/choose.js';
 import { MIN_NODE } from './runtime/pins.js';
 import type { Runtime } from './runtime/supplies.js';
@@ -61,10 +62,6 @@ exposed() (
   done
   exit 1
 )`;
-
-function quote(word: string): string {
-  return `'${word.replaceAll("'", `'\\''`)}'`;
-}
 
 /** Leaves the machine's own Node in `$_node`, and one that was brought earlier in `$_kept`. */
 export function surveyScript(system: boolean): string {
@@ -166,7 +163,7 @@ export function startScript(choice: NodeChoice, system: boolean): string {
   const command =
     typeof choice === 'string'
       ? `"$_${choice === 'own' ? 'node' : 'kept'}" -e '${loader}' "$_${choice === 'own' ? 'node' : 'kept'}"`
-      : `/bin/sh -c ${quote(receiverScript(choice, system))} sh "$_home"`;
+      : `/bin/sh -c ${quoteForShell(receiverScript(choice, system))} sh "$_home"`;
   return `{
 set -- ${command} "$(id -un)"
 if ${system} && [ "$(id -u)" != 0 ]; then

@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { errorMessage } from '../../protocol/errors.js';
 import { Enrollment, type EnrollParts } from './enrollment.js';
+import { ProgressTeller } from './progress.js';
 import { Supplies } from './runtime/supplies.js';
 import type { EnrollOptions, EnrollOutcome, EnrollRequest, UninstallRequest } from './types.js';
 
@@ -53,6 +54,25 @@ export async function enrollMany(
   };
   await Promise.all(Array.from({ length: MACHINES_AT_ONCE }, work));
   return outcomes;
+}
+
+export function connectOne(
+  { store, routes, connections }: EnrollParts,
+  name: string,
+  options: EnrollOptions,
+): Promise<EnrollOutcome> {
+  return settle(name, options, async () => {
+    const machine = store.get(name);
+    new ProgressTeller(name, options.onProgress).tell('tunnel');
+    routes.tryAgain(machine);
+    await connections.to(machine.id).sessionBy((signal) =>
+      routes.open(machine, {
+        signal: AbortSignal.any([signal, options.signal ?? signal]),
+        attendant: { ask: options.ask },
+      }),
+    );
+    return { name, state: 'connected', machine, error: null, notes: [] };
+  });
 }
 
 export function uninstallOne(

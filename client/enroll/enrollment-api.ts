@@ -6,6 +6,8 @@ export function createEnrollmentApi(parts: EnrollParts): EnrollmentApi {
   return {
     enroll: async (requests, options = {}) =>
       (await import('./enroll-many.js')).enrollMany(parts, requests, options),
+    connect: async (name, options = {}) =>
+      (await import('./enroll-many.js')).connectOne(parts, name, options),
     uninstall: async (request, options = {}) =>
       (await import('./enroll-many.js')).uninstallOne(parts, request, options),
   };

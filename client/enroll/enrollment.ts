@@ -1,30 +1,32 @@
 import { accessSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parseAddress, SERVER_PORT, type Address } from '../../protocol/address.js';
-import { errorMessage, SysadmError } from '../../protocol/errors.js';
+import { errorCode, errorMessage, SysadmError } from '../../protocol/errors.js';
 import { SERVER_FILE } from '../../protocol/installer.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
-import { addressOf, isRemote, traitsOf } from '../../protocol/route.js';
+import { RELAY_FILE } from '../../protocol/relay.js';
+import { isRemote, isThroughSsh, traitsOf } from '../../protocol/route.js';
 import type { Connections } from '../connections/connections.js';
-import type { Session } from '../connections/session.js';
 import type { Identities } from '../identities/identities.js';
-import { directRoute, newMachine, type MachineStore } from '../machines/machine-store.js';
-import { listServerJobs } from '../machines/server-jobs.js';
+import { enrollmentOf, saveEnrollment, type Enrolled } from '../machines/enrollments.js';
+import { newMachine, type MachineStore } from '../machines/machine-store.js';
 import { checkTags } from '../names.js';
+import { flatten } from '../routes/flat-machine.js';
 import type { Routes } from '../routes/routes.js';
 import { formatSshTarget, parseSshTarget } from '../ssh-target.js';
 import type { Database } from '../store/database.js';
 import type { Machine } from '../types.js';
 import { attendInstall } from './attend-install.js';
+import { whyBusy } from './busy.js';
+import { findRoute } from './find-route.js';
 import { InstallerLink, readBundled } from './installer-link.js';
 import { ProgressTeller } from './progress.js';
-import { proveLogin } from './prove-login.js';
 import { chooseNode } from './runtime/choose.js';
 import { koffi } from './runtime/pins.js';
 import type { Supplies } from './runtime/supplies.js';
-import { resolveSshHost, type SshRoute } from './ssh-command.js';
+import { resolveSshHost, type SshRoute } from '../ssh/ssh-command.js';
 import { noteOnTwins } from './twins.js';
-import type { EnrollOptions, EnrollOutcome, EnrollRequest, UninstallRequest } from './types.js';
+import type { EnrollOptions, EnrollOutcome, EnrollRequest, UninstallRequest, Via } from './types.js';
 
 export interface EnrollParts {
   home: string;
@@ -35,20 +37,15 @@ export interface EnrollParts {
   connections: Connections;
 }
 
-/** How a machine was last enrolled. */
-interface Remembered {
-  system: boolean;
-  sshConfig?: string;
-  /** Whether its address was given by hand, and so may have another port than the server listens on. */
-  hasOwnAddress: boolean;
-  hasDeclinedLinger?: boolean;
-}
+/** A name that never resolves. */
+const NO_HOST = 'unknown.invalid';
 
-/** A server that is hard to reach is taken to be idle, since enrolling again is how it is mended. */
-const BUSY_CHECK_MS = 5000;
-
-function settingOf({ id }: Machine): string {
-  return `machine/${id}/enrollment`;
+function isHost(text: string): boolean {
+  try {
+    return Boolean(parseAddress(text));
+  } catch {
+    return false;
+  }
 }
 
 /** One machine's enrolment or removal. */
@@ -59,7 +56,7 @@ export class Enrollment {
   readonly #saved: Machine | undefined;
   readonly #savedAddress: Address | undefined;
   readonly #machine: Machine;
-  readonly #remembered: Remembered | undefined;
+  readonly #remembered: Enrolled | undefined;
   readonly #route: SshRoute;
   readonly #system: boolean;
   readonly #supplies: Supplies;
@@ -81,10 +78,10 @@ export class Enrollment {
     this.#saved = saved;
     // A new machine's route is settled once its server answers.
     this.#machine = saved ?? newMachine({ name: request.name, route: { kind: 'direct', address: '' } });
-    const savedAddress = saved && addressOf(saved);
+    const { address: savedAddress, system: routeSystem } = flatten(this.#machine);
     this.#savedAddress = savedAddress ? parseAddress(savedAddress) : undefined;
-    this.#remembered = parts.database.setting<Remembered>(settingOf(this.#machine));
-    this.#system = request.system ?? this.#remembered?.system ?? false;
+    this.#remembered = enrollmentOf(parts.database, this.#machine);
+    this.#system = request.system ?? this.#remembered?.system ?? routeSystem ?? false;
 
     const knownHost =
       this.#savedAddress &&
@@ -96,20 +93,21 @@ export class Enrollment {
     this.#route = { target: parseSshTarget(target), configFile };
     try {
       if (configFile) accessSync(configFile);
-    } catch {
-      throw new SysadmError('not-found', `The SSH configuration ${configFile} is not there.`);
+    } catch (error) {
+      const cause = errorCode(error) === 'ENOENT' ? 'is not there' : `cannot be read (${errorCode(error)})`;
+      throw new SysadmError('not-found', `The SSH configuration ${configFile} ${cause}.`);
     }
   }
 
   async install(): Promise<EnrollOutcome> {
-    const { identities, store, database, routes, connections } = this.#parts;
+    const { home, identities, store, database, routes, connections } = this.#parts;
     if (!traitsOf(this.#machine).canEnroll)
       throw new SysadmError(
         'unsupported',
-        'This machine is reached through a bridge, and enrolling needs a direct connection.',
+        'This machine is reached through a bridge, and cannot be enrolled under that name.',
       );
     const tags = checkTags([...this.#machine.tags, ...(this.#request.tags ?? [])]);
-    const port = this.#wantedPort();
+    const [port, via] = [this.#wantedPort(), this.#wantedVia()];
     const identity = this.#machine.identityId
       ? identities.get(this.#machine.identityId)
       : await identities.ensureDefault();
@@ -117,14 +115,17 @@ export class Enrollment {
     return this.#withLinks(async () => {
       const formerLink = await this.#openFormerServer();
       const link = await this.#openLink(this.#route, this.#system, true);
-      const { host, isJumped, sentVariables } = await resolveSshHost(this.#route);
+      const { host, proxy, sentVariables } = await resolveSshHost(this.#route);
       const busy = await this.#whyBusy();
       const formerPort = formerLink && (await this.#retire(formerLink, busy));
       link.send({
         action: 'install',
         system: this.#system,
         serverCode: readBundled(SERVER_FILE),
+        relayCode: readBundled(RELAY_FILE),
         port: port ?? formerPort ?? null,
+        isPrivate: via === 'ssh',
+        keepsPrivacy: via === 'auto' || (via === 'ssh' && !this.#request.via),
         publicKeyPem: identity.publicKeyPem,
         keyName: identity.name,
         busy,
@@ -140,7 +141,6 @@ export class Enrollment {
         onNote: (note) => this.#notes.push(note),
       });
       if (!formerLink) this.#checkKey(started.fingerprint);
-      this.#progress.tell('verify');
       const changes = {
         fingerprint: started.fingerprint,
         user: started.user,
@@ -148,25 +148,37 @@ export class Enrollment {
         sshTarget: formatSshTarget(this.#route.target),
         tags,
       };
-      const { address, instance } = await proveLogin(routes, {
-        machine: { ...this.#machine, ...changes },
-        addresses: this.#addressesToTry(host, started.port),
-        port: started.port,
-        isJumped,
-        signal: this.#options.signal,
-      });
-      await this.#commit(link);
-
-      const proven = { ...changes, route: directRoute(address) };
-      const machine = this.#saved
-        ? store.update(this.#saved.id, proven)
-        : store.add({ ...this.#machine, ...proven });
-      database.setSetting(settingOf(machine), {
+      const ownKey = this.#request.ownKey ?? this.#remembered?.hasOwnKey;
+      const enrolled: Enrolled = {
         system: this.#system,
         sshConfig: this.#route.configFile,
         hasOwnAddress: Boolean(this.#request.address ?? this.#remembered?.hasOwnAddress),
         hasDeclinedLinger,
-      } satisfies Remembered);
+        hasRelay: true,
+        hasOwnKey: ownKey,
+      };
+      const { route, instance, hasOwnKey } = await findRoute({
+        ...this.#options,
+        routes,
+        home,
+        link,
+        started,
+        machine: { ...this.#machine, ...changes },
+        enrolled,
+        via,
+        ownKey,
+        addresses: this.#addressesToTry(host, started.port),
+        isJumped: proxy !== undefined,
+        onStep: (step) => this.#progress.tell(step),
+        onNote: (note) => this.#notes.push(note),
+      });
+      await this.#commit(link);
+
+      const machine = this.#saved
+        ? store.update(this.#saved.id, { ...changes, route })
+        : store.add({ ...this.#machine, ...changes, route });
+      saveEnrollment(database, machine, { ...enrolled, hasOwnKey });
+      routes.tryAgain(machine);
       // It may have stopped trying after a refused login.
       connections.to(machine.id).tryAgain();
       if (formerLink) await this.#finishChangeOver(formerLink);
@@ -184,7 +196,7 @@ export class Enrollment {
       link.send({ action: 'uninstall', system: this.#system, purge, fingerprint: this.#machine.fingerprint });
       this.#notes.push(...(await link.expect('done')).notes);
       if (this.#saved) this.#parts.store.remove(this.#saved.id);
-      this.#parts.database.setSetting(settingOf(this.#machine), undefined);
+      saveEnrollment(this.#parts.database, this.#machine, undefined);
       return this.#outcome('removed', null);
     });
   }
@@ -274,6 +286,12 @@ export class Enrollment {
     );
   }
 
+  #wantedVia(): Via {
+    const { via, address } = this.#request;
+    if (via === 'ssh' && address) throw new SysadmError('invalid', 'The route through SSH takes no address.');
+    return via ?? (address ? 'direct' : isThroughSsh(this.#machine) ? 'ssh' : 'auto');
+  }
+
   /** Null leaves the choice to the machine. */
   #wantedPort(): number | null {
     const { port, address } = this.#request;
@@ -287,17 +305,7 @@ export class Enrollment {
 
   async #whyBusy(): Promise<string | null> {
     if (this.#request.force || !this.#saved?.fingerprint) return null;
-    let session: Session | undefined;
-    try {
-      session = await this.#parts.routes.open(this.#saved, { signal: AbortSignal.timeout(BUSY_CHECK_MS) });
-      const { length } = await listServerJobs(session);
-      const jobs = length === 1 ? 'A job is' : `${length} jobs are`;
-      return length > 0 ? `${jobs} running there and would be interrupted. Wait, cancel, or force it.` : null;
-    } catch {
-      return null;
-    } finally {
-      session?.close();
-    }
+    return whyBusy(this.#parts, this.#saved, this.#options);
   }
 
   /** SSH vouches for a new key at the same place, but a name is never moved to another machine by a slip. */
@@ -315,10 +323,12 @@ export class Enrollment {
     this.#notes.push(`The server's key was ${pinned}. The one now read over SSH is trusted in its place.`);
   }
 
-  #addressesToTry(sshHost: string, port: number): Address[] {
+  #addressesToTry(sshHost: string, port: number): [Address, ...Address[]] {
     if (this.#request.address) return [parseAddress(this.#request.address, port)];
     const saved = this.#savedAddress;
     if (saved && this.#remembered?.hasOwnAddress && this.#request.port === undefined) return [saved];
-    return [...new Set([saved?.host ?? sshHost, sshHost])].map((host) => parseAddress(host, port));
+    // Behind a ProxyCommand, the host may be any word.
+    const viaSsh = { host: isHost(sshHost) ? parseAddress(sshHost).host : NO_HOST, port };
+    return saved && saved.host !== viaSsh.host ? [{ host: saved.host, port }, viaSsh] : [viaSsh];
   }
 }

@@ -9,6 +9,8 @@ const stepTexts: Record<EnrollStep, string> = {
   register: 'Registering your key',
   start: 'Starting the server',
   verify: 'Logging in',
+  close: 'Closing the port, which cannot be reached from here',
+  tunnel: 'Logging in through SSH',
   undo: 'Putting the machine back as it was',
   remove: 'Removing the server',
 };

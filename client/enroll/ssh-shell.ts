@@ -1,14 +1,13 @@
 /** One `ssh` process with `sh` at its far end: its questions, its reports, and how long it may stay silent. */
-import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
+import type { ChildProcessWithoutNullStreams } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
-import { errorCode, errorMessage, SysadmError } from '../../protocol/errors.js';
+import { errorMessage, SysadmError } from '../../protocol/errors.js';
 import { REPORT_MARK, type Report } from '../../protocol/installer.js';
-import { toPlainText } from '../../protocol/plain-text.js';
-import { openAskpass, type Askpass } from './askpass.js';
+import { openAskpass, questioner, type Askpass, type Questioner } from '../ssh/askpass.js';
 import { SUDO_PROMPT } from './bootstrap.js';
 import { reportSchema } from './reports.js';
-import { sshArguments, sshEnvironment, type SshRoute } from './ssh-command.js';
-import { explainSshFailure, hasLoggedIn } from './ssh-failure.js';
+import { endSsh, explainSpawnFailure, spawnSsh, type SshRoute } from '../ssh/ssh-command.js';
+import { explainSshFailure, hasLoggedIn } from '../ssh/ssh-failure.js';
 import type { EnrollOptions, EnrollQuestion } from './types.js';
 
 interface Patience {
@@ -25,8 +24,6 @@ const shellPatience: Patience = {
 };
 const MAX_OUTPUT_CHARACTERS = 1024 * 1024;
 const KEPT_CHARACTERS = 4096;
-const MAX_QUESTIONS = 20;
-const MAX_ANSWER_LENGTH = 1024;
 /** How long after ssh's end its pipes are read. A connection that it leaves for sharing may hold them open. */
 const DRAIN_MS = 500;
 
@@ -44,6 +41,7 @@ export class SshShell {
   readonly #reports: Report[] = [];
   readonly #events = new EventEmitter<{ change: [] }>();
   readonly #ended = new AbortController();
+  readonly #question: Questioner;
   #ssh: ChildProcessWithoutNullStreams | undefined;
   #askpass: Askpass | undefined;
   #problem: string | undefined;
@@ -53,12 +51,12 @@ export class SshShell {
   /** What the account's shell printed before the first report. */
   #greeting = '';
   #stage: 'login' | 'shell' | 'script' | 'sudo' = 'login';
-  #questionCount = 0;
   #openQuestions = 0;
   #sudoCount = 0;
 
   constructor(options: ShellOptions) {
     this.#options = options;
+    this.#question = questioner(options.name, options.ask, this.#ended.signal);
   }
 
   get hasEnded(): boolean {
@@ -67,20 +65,12 @@ export class SshShell {
 
   async start(): Promise<void> {
     const { route, home, ask, signal, onSlowLogin } = this.#options;
-    const isPosix = process.platform !== 'win32';
-    if (ask && isPosix)
+    if (ask && process.platform !== 'win32')
       this.#askpass = await openAskpass(home, (kind, text) =>
         this.#relay(kind, text, (answer) => this.#askpass?.answer(answer)),
       );
     const mayPrompt = this.#askpass ?? process.env.SSH_ASKPASS_REQUIRE;
-    // At this level ssh says when it has logged in.
-    const extra = ['-o', 'LogLevel=VERBOSE', ...(mayPrompt ? [] : ['-o', 'BatchMode=yes'])];
-    // In a session of its own, so that neither it nor a jump host's ssh takes over our terminal.
-    this.#ssh = spawn('ssh', [...sshArguments(route, extra), 'exec sh'], {
-      env: { ...sshEnvironment(), ...this.#askpass?.env },
-      detached: isPosix,
-      windowsHide: true,
-    });
+    this.#ssh = spawnSsh(route, mayPrompt ? [] : ['-o', 'BatchMode=yes'], 'exec sh', this.#askpass?.env);
     this.#listen(this.#ssh);
     this.#slowLogin = setTimeout(onSlowLogin, QUICK_SECONDS * 1000);
     const cancel = (): void => this.stop('Cancelled.');
@@ -116,15 +106,9 @@ export class SshShell {
   }
 
   /** Null if nobody is there to ask, or they decline. */
-  async ask(kind: EnrollQuestion['kind'], text: string): Promise<string | null> {
-    const { ask, name } = this.#options;
+  ask(kind: EnrollQuestion['kind'], text: string): Promise<string | null> {
     clearTimeout(this.#slowLogin);
-    if (++this.#questionCount > MAX_QUESTIONS) throw new Error('The machine keeps asking questions.');
-    const question = { name, kind, text: toPlainText(text).trim().slice(0, 2000) };
-    const answer = (await ask?.(question, this.#ended.signal)) ?? null;
-    if (answer !== null && (/[\n\r\0]/.test(answer) || answer.length > MAX_ANSWER_LENGTH))
-      throw new Error(`An answer must be one line of up to ${MAX_ANSWER_LENGTH} characters.`);
-    return answer;
+    return this.#question(kind, text);
   }
 
   /** Ends the input and waits for ssh. Gives the reports that nobody has read. */
@@ -140,15 +124,8 @@ export class SshShell {
 
   /** The far end sees its input end, and undoes its work by itself. */
   stop(problem: string): void {
-    const ssh = this.#ssh;
     this.#problem ??= problem;
-    if (!ssh?.pid || ssh.exitCode !== null || ssh.signalCode !== null) return;
-    try {
-      // The whole group: a jump host's ssh and a waiting question too.
-      process.kill(process.platform === 'win32' ? ssh.pid : -ssh.pid);
-    } catch {
-      // It has just ended.
-    }
+    if (this.#ssh) endSsh(this.#ssh);
   }
 
   readonly #abandon = (): void => {
@@ -186,12 +163,7 @@ export class SshShell {
     });
     // A broken pipe shows as the end of ssh.
     ssh.stdin.on('error', () => {});
-    ssh.on('error', (error) => {
-      this.#problem =
-        errorCode(error) === 'ENOENT'
-          ? 'This computer has no "ssh" program. Install the OpenSSH client.'
-          : error.message;
-    });
+    ssh.on('error', (error) => (this.#problem = explainSpawnFailure(error)));
     const finish = (): void => {
       clearTimeout(this.#slowLogin);
       for (const pipe of ssh.stdio) pipe?.destroy();

@@ -3,6 +3,9 @@ import type { Machine } from '../types.js';
 
 export type { EnrollStep };
 
+export const vias = ['auto', 'direct', 'ssh'] as const;
+export type Via = (typeof vias)[number];
+
 /** What is left out is taken from the saved machine of this name and its last enrolment. */
 export interface EnrollRequest {
   name: string;
@@ -23,6 +26,13 @@ export interface EnrollRequest {
   runtime?: string;
   /** Whether sudo may turn on lingering where the account itself may not. By default the user is asked. */
   linger?: boolean;
+  /**
+   * `auto` is direct if that works, and else through SSH. By default a machine that is reached through SSH stays so,
+   * one with an `address` is direct, and any other is `auto`.
+   */
+  via?: Via;
+  /** Whether to give SSH a key of ours that can only reach the server. By default it is offered where it is needed. */
+  ownKey?: boolean;
 }
 
 export interface UninstallRequest extends Pick<
@@ -61,12 +71,12 @@ export interface EnrollQuestion {
 
 export interface EnrollOutcome {
   name: string;
-  state: 'installed' | 'upgraded' | 'unchanged' | 'removed' | 'failed';
+  state: 'installed' | 'upgraded' | 'unchanged' | 'removed' | 'connected' | 'failed';
   /** As saved, once it has been enrolled. */
   machine: Machine | null;
   /** Cause and cure. */
   error: string | null;
-  /** What a person should know, such as that the server will not survive a reboot. */
+  /** What a person should know, such as that the server does not start at boot. */
   notes: string[];
 }
 
@@ -88,6 +98,8 @@ export interface EnrollmentApi {
    * has logged in; on any failure it is put back as it was. Rejects only if the private key cannot be opened.
    */
   enroll(requests: EnrollRequest[], options?: EnrollOptions): Promise<EnrollOutcome[]>;
+  /** Connects to a machine whose SSH needs a person. The connection lasts until the link drops. */
+  connect(name: string, options?: EnrollOptions): Promise<EnrollOutcome>;
   /** Removes the server from the machine, and the machine from the list. */
   uninstall(request: UninstallRequest, options?: EnrollOptions): Promise<EnrollOutcome>;
 }

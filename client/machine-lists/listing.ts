@@ -21,6 +21,7 @@ export interface Found {
   user?: string;
   fingerprint?: string;
   sshTarget?: string;
+  throughSsh?: MachineEntry['throughSsh'];
 }
 
 interface Listed {
@@ -99,6 +100,8 @@ export class Listing {
         `"${found.address}" is not an address: write an IP address as four numbers without leading zeros.`,
       );
     if (found.user && !isUserName(found.user)) fail(`"${found.user}" is not a user name.`);
+    if (found.throughSsh && !found.sshTarget)
+      fail('It is to be reached through SSH, but has no "sshTarget".');
     return {
       name: this.usableName(
         place,
@@ -110,6 +113,7 @@ export class Listing {
       ...(found.user && { user: found.user }),
       ...(found.fingerprint && { fingerprint: parseFingerprint(found.fingerprint) }),
       ...(found.sshTarget && { sshTarget: formatSshTarget(parseSshTarget(found.sshTarget)) }),
+      ...(found.throughSsh && { throughSsh: found.throughSsh }),
     };
   }
 

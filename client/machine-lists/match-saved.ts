@@ -1,4 +1,4 @@
-import { addressOf } from '../../protocol/route.js';
+import { flatten } from '../routes/flat-machine.js';
 import type { Machine, MachineEntry } from '../types.js';
 import type { MachineList } from './formats.js';
 import { Listing } from './listing.js';
@@ -10,7 +10,7 @@ export function matchSaved<List extends MachineList>(list: List, machines: reado
   const taken = new Set(machines.map(({ name }) => name.toLowerCase()));
   const [byPlace, byAddress] = [new Map<string, string>(), new Map<string, string>()];
   for (const machine of machines) {
-    const [address, { name, user, sshTarget, fingerprint }] = [addressOf(machine), machine];
+    const { name, address, user, sshTarget, fingerprint } = flatten(machine);
     // Where the list has both names, it has told them apart.
     if (!address || listed.has(name.toLowerCase())) continue;
     byAddress.set(address, name);

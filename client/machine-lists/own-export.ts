@@ -16,6 +16,8 @@ const machineSchema = z.object({
   user: optionalText,
   fingerprint: optionalText,
   sshTarget: optionalText,
+  via: z.nullish(z.literal('ssh')),
+  system: z.nullish(z.boolean()),
 });
 
 /** Holds no secret. `local` and machines behind a bridge have no address, and are left out. */
@@ -23,13 +25,15 @@ export function writeMachineList(machines: readonly Machine[]): string {
   const entries = machines
     .map(flatten)
     .filter(({ address }) => address !== null)
-    .map(({ name, address, tags, user, fingerprint, sshTarget }) => ({
+    .map(({ name, address, tags, user, fingerprint, sshTarget, via, system }) => ({
       name,
       address,
       tags,
       user,
       fingerprint,
       sshTarget,
+      via,
+      system,
     }));
   const file = { format: EXPORT_FORMAT, version: EXPORT_VERSION, machines: entries };
   return `${JSON.stringify(file, (_, value: unknown) => value ?? undefined, 2)}\n`;
@@ -48,6 +52,7 @@ export function readOwnExport(text: string, listing: Listing): void {
       user: machine.user?.trim(),
       fingerprint: machine.fingerprint?.trim(),
       sshTarget: machine.sshTarget?.trim(),
+      throughSsh: machine.via ? { system: machine.system ?? false } : undefined,
     });
   });
 }

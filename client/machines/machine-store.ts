@@ -5,6 +5,7 @@ import { isRemote, LOCAL_MACHINE, type MachineRoute } from '../../protocol/route
 import type { Events } from '../events.js';
 import { byName, checkName, checkTags, MAX_MACHINES } from '../names.js';
 import { flatten, unflatten } from '../routes/flat-machine.js';
+import { formatSshTarget, parseSshTarget } from '../ssh-target.js';
 import { Collection } from '../store/collection.js';
 import type { Database } from '../store/database.js';
 import { newId } from '../store/ids.js';
@@ -28,6 +29,23 @@ export function normalAddress(address: string): string {
 
 export function directRoute(address: string): MachineRoute {
   return { kind: 'direct', address: normalAddress(address) };
+}
+
+export function sshRoute(target: string, system: boolean, address: string): MachineRoute {
+  return {
+    kind: 'ssh',
+    target: formatSshTarget(parseSshTarget(target)),
+    system,
+    address: normalAddress(address),
+  };
+}
+
+/** The machine's route once its SSH destination has changed. */
+export function retargeted({ name, route }: Machine, target: string | null): MachineRoute {
+  if (route.kind !== 'ssh') return route;
+  if (!target)
+    throw new SysadmError('invalid', `${name} is reached through SSH, so it needs an SSH destination.`);
+  return sshRoute(target, route.system, route.address);
 }
 
 export function newMachine(fields: Partial<Machine> & Pick<Machine, 'name' | 'route'>): Machine {
@@ -118,13 +136,16 @@ export class MachineStore {
         [...machines.values()].map((machine) => [machine.name.toLowerCase(), machine]),
       );
       const [added, known] = [new Map<string, Machine>(), new Map<string, Machine>()];
-      for (const { name, address, tags, user = null, fingerprint, sshTarget = null } of entries) {
+      for (const { name, address, tags, user = null, fingerprint, sshTarget = null, throughSsh } of entries) {
         const existing = byLowerName.get(name.trim().toLowerCase());
         const machine = existing
           ? { ...existing, tags: checkTags([...existing.tags, ...tags]) }
           : newMachine({
               name,
-              route: directRoute(address),
+              route:
+                throughSsh && sshTarget
+                  ? sshRoute(sshTarget, throughSsh.system, address)
+                  : directRoute(address),
               tags,
               user,
               sshTarget,

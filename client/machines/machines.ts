@@ -13,7 +13,7 @@ import type { Routes } from '../routes/routes.js';
 import type { Database } from '../store/database.js';
 import type { Machine, MachineChanges } from '../types.js';
 import type { KnownHosts } from './known-hosts.js';
-import { directRoute, newMachine, normalAddress, type MachineStore } from './machine-store.js';
+import { directRoute, newMachine, normalAddress, retargeted, type MachineStore } from './machine-store.js';
 import { cancelServerJob, listServerJobs } from './server-jobs.js';
 import { selectMachines } from './selector.js';
 
@@ -51,6 +51,7 @@ export function createMachinesApi(parts: Parts): MachinesApi {
     if (address !== undefined) checked.route = directRoute(address);
     if (identityId !== undefined) checked.identityId = identityId && identities.get(identityId).id;
     if (sshTarget !== undefined) checked.sshTarget = sshTarget;
+    if (sshTarget !== undefined && address === undefined) checked.route = retargeted(machine, sshTarget);
     if (user !== undefined) checked.user = user;
     return checked;
   }
@@ -135,6 +136,12 @@ export function createMachinesApi(parts: Parts): MachinesApi {
       connection.tryAgain();
       // The status tells of a failure.
       await connection.session().catch(() => {});
+      return connection.status;
+    },
+
+    async connectOnce(machine) {
+      const connection = connections.to(machine);
+      await connection.sessionOrFailure().catch(() => {});
       return connection.status;
     },
 

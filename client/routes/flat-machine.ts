@@ -8,17 +8,33 @@ import type { Machine } from '../types.js';
 export interface FlatMachine extends Omit<Machine, 'route'> {
   address: string | null;
   bridgeId: string | null;
+  /** Only for the route through SSH. A program that does not know it dials `address`, with the same pin. */
+  via?: 'ssh';
+  system?: boolean;
 }
 
 export function flatten(machine: Machine): FlatMachine {
   const { id, name, route, ...rest } = machine;
+  if (route.kind === 'ssh')
+    return {
+      id,
+      name,
+      address: route.address,
+      bridgeId: null,
+      ...rest,
+      sshTarget: route.target,
+      via: 'ssh',
+      system: route.system,
+    };
   return { id, name, address: addressOf(machine), bridgeId: bridgeOf(machine), ...rest };
 }
 
-export function unflatten({ address, bridgeId, ...machine }: FlatMachine): Machine {
+export function unflatten({ address, bridgeId, via, system = false, ...machine }: FlatMachine): Machine {
   let route: MachineRoute;
   if (machine.id === LOCAL_MACHINE) route = { kind: 'local' };
   else if (bridgeId) route = { kind: 'bridge', bridgeId };
+  else if (via === 'ssh' && machine.sshTarget)
+    route = { kind: 'ssh', target: machine.sshTarget, system, address: address ?? '' };
   else route = { kind: 'direct', address: address ?? '' };
   return { ...machine, route };
 }

@@ -4,9 +4,10 @@ import { dial, probeFingerprint, untrustedKey, type DialOptions } from '../../li
 import { logInWithKey } from '../../link/key-login.js';
 import { toWireKey } from '../../link/public-key.js';
 import { RpcLink } from '../../link/rpc-link.js';
-import { parseAddress, type Address } from '../../protocol/address.js';
-import { SysadmError } from '../../protocol/errors.js';
-import { addressOf, bridgeOf, isRemote } from '../../protocol/route.js';
+import { parseAddress, SERVER_PORT, type Address } from '../../protocol/address.js';
+import { errorCode, errorMessage, LegError, SysadmError } from '../../protocol/errors.js';
+import { PRIVATE_HOST } from '../../protocol/relay.js';
+import { addressOf, bridgeOf, isRemote, traitsOf } from '../../protocol/route.js';
 import type { BridgeConnections } from '../bridges/bridge-connections.js';
 import { Session, type LoggedInLink } from '../connections/session.js';
 import type { Identities } from '../identities/identities.js';
@@ -17,12 +18,15 @@ import type { Credentials, Machine } from '../types.js';
 import { openEmbedded } from './embedded.js';
 import { awaitLogin } from './login.js';
 import { checkHostAtAddress, chooseOnBridge } from './recognise.js';
+import type { SshOptions, SshWays } from './ssh-ways.js';
 
 /** PAM may wait on a directory service, and slows down after a wrong password. */
 const PASSWORD_PATIENCE_MS = 60_000;
 
 const ORIGINAL_KEY_CAUSE =
   'It ran the original server, which makes a new key each time it starts. Enrolling it installs ours, which keeps its key.';
+
+export type RouteOptions = DialOptions & SshOptions;
 
 interface Keys {
   fingerprint: string;
@@ -35,6 +39,7 @@ interface Parts {
   log: Log;
   store: MachineStore;
   knownHosts: KnownHosts;
+  sshWays: SshWays;
   embedded: { dataDir: string; launch: (dataDir: string) => void };
 }
 
@@ -47,7 +52,7 @@ export class Routes {
   }
 
   /** Logs in without a password: with the machine's identity, or to the embedded server with its token. */
-  async open(machine: Machine, options: DialOptions = {}): Promise<Session> {
+  async open(machine: Machine, options: RouteOptions = {}): Promise<Session> {
     const { route, name } = machine;
     const { embedded, knownHosts, log } = this.#parts;
     if (route.kind === 'local') {
@@ -64,7 +69,7 @@ export class Routes {
     const keys = { fingerprint, privateKey };
     const session = await (route.kind === 'bridge'
       ? this.#openOnBridge(machine, route.bridgeId, keys, options)
-      : this.#openAt(machine, parseAddress(route.address), keys, options));
+      : this.#openAt(machine, keys, options));
     log.note(name, `logged in with the key "${keyName}" (route: ${route.kind})`);
     try {
       const known = knownHosts.of(machine);
@@ -83,8 +88,12 @@ export class Routes {
     { user, password }: Credentials,
     options: DialOptions = {},
   ): Promise<Session> {
-    const address = this.#addressFor(machine);
-    const channel = await this.#dial(machine, address, await this.#pinOf(machine, {}), options);
+    if (!traitsOf(machine).takesPassword)
+      throw new SysadmError(
+        'unsupported',
+        `Through ${bridgeOf(machine) ? 'a bridge' : 'SSH'} there is no password login.`,
+      );
+    const channel = await this.#dial(machine, await this.#pinOf(machine, {}), options);
     const link = new RpcLink(channel, { silenceLimitMs: PASSWORD_PATIENCE_MS });
     const attempt = link.request('rpc', 'auth', { username: user, password });
     const refusal = `${machine.name} did not accept the password for "${user}".`;
@@ -120,12 +129,14 @@ export class Routes {
 
   /** The key that the machine shows now, for a person to confirm. Null where only a pinned key can be asked for. */
   async offeredKey(machine: Machine, signal?: AbortSignal): Promise<string | null> {
-    const address = addressOf(machine);
-    return address ? probeFingerprint(parseAddress(address), signal) : machine.announcedFingerprint;
+    if (bridgeOf(machine) || !isRemote(machine)) return machine.announcedFingerprint;
+    return this.#reach(machine, { signal }, probeFingerprint);
   }
 
   /** A person asks for another try, so whatever the route rests on gets one too. */
-  tryAgain({ route }: Machine): void {
+  tryAgain(machine: Machine): void {
+    const { route } = machine;
+    this.#parts.sshWays.forgetWaits(machine);
     if (route.kind === 'bridge') this.#parts.bridgeConnections.to(route.bridgeId).tryAgain();
   }
 
@@ -133,30 +144,56 @@ export class Routes {
     return Session.begin(login, (error) => this.#parts.log.error(name, error), signal);
   }
 
-  async #dial(
+  /** Lets `connect` at the server's port, directly or through SSH, and starts the server if it is not running. */
+  async #reach<Value>(
     machine: Machine,
-    address: Address,
-    fingerprint: string,
-    options: DialOptions,
-  ): Promise<Channel> {
-    return dial(address, fingerprint, options).catch((error: unknown) => {
-      if (
-        !(error instanceof SysadmError) ||
-        error.code !== 'untrusted' ||
-        !this.#parts.knownHosts.of(machine).isOriginal
-      )
+    options: RouteOptions,
+    connect: (address: Address, options: DialOptions) => Promise<Value>,
+  ): Promise<Value> {
+    const [{ route }, { sshWays }] = [machine, this.#parts];
+    if (route.kind === 'ssh') {
+      const stream = await sshWays.open(machine, route.target, route.system, options);
+      const tunnel = { stream, peer: `the server on ${route.target}` };
+      return connect({ host: PRIVATE_HOST, port: SERVER_PORT }, { ...options, tunnel });
+    }
+    const address = parseAddress(addressOf(machine) ?? '');
+    try {
+      return await connect(address, options);
+    } catch (error) {
+      // An enrolment has just started the server itself.
+      if (options.enrolled || !(error instanceof LegError) || errorCode(error.cause) !== 'ECONNREFUSED')
         throw error;
-      throw new SysadmError(error.code, `${error.message} ${ORIGINAL_KEY_CAUSE}`, error.fingerprint);
-    });
+      const isUp = await sshWays.startServer(machine, options.signal).catch((failure: unknown) => {
+        throw new LegError(
+          'server',
+          `${error.message} It could not be started over SSH. ${errorMessage(failure)}`,
+        );
+      });
+      if (!isUp) throw error;
+      return connect(address, options);
+    }
+  }
+
+  async #dial(machine: Machine, fingerprint: string, options: RouteOptions): Promise<Channel> {
+    return this.#reach(machine, options, (address, way) => dial(address, fingerprint, way)).catch(
+      (error: unknown) => {
+        if (
+          !(error instanceof SysadmError) ||
+          error.code !== 'untrusted' ||
+          !this.#parts.knownHosts.of(machine).isOriginal
+        )
+          throw error;
+        throw new SysadmError(error.code, `${error.message} ${ORIGINAL_KEY_CAUSE}`, error.fingerprint);
+      },
+    );
   }
 
   async #openAt(
     machine: Machine,
-    address: Address,
     { fingerprint, privateKey }: Keys,
-    options: DialOptions,
+    options: RouteOptions,
   ): Promise<Session> {
-    const link = new RpcLink(await this.#dial(machine, address, fingerprint, options));
+    const link = new RpcLink(await this.#dial(machine, fingerprint, options));
     const login = await awaitLogin(
       link,
       logInWithKey(link, privateKey, fingerprint),
@@ -203,12 +240,6 @@ export class Routes {
 
   #othersWithKey({ id }: Machine, fingerprint: string): Machine[] {
     return this.#parts.store.list().filter((other) => other.id !== id && other.fingerprint === fingerprint);
-  }
-
-  #addressFor(machine: Machine): Address {
-    const address = addressOf(machine);
-    if (!address) throw new SysadmError('unsupported', 'Through a bridge there is no password login.');
-    return parseAddress(address);
   }
 
   async #pinOf(machine: Machine, { signal }: DialOptions): Promise<string> {

@@ -1,6 +1,5 @@
 import { errorMessage } from '../../protocol/errors.js';
 import type { Connection } from '../connections/connection.js';
-import { CONNECT_PATIENCE_MS } from '../connections/reconnector.js';
 import type { Session } from '../connections/session.js';
 import { atMostSince } from '../moment.js';
 import { DurableJobs } from './durable-jobs.js';
@@ -52,8 +51,9 @@ export class MachineJobs {
     this.#track(job);
     if (job.isUnsent) {
       const giveUp = (reason: string): void => void (job.isUnsent && job.finish('unreachable', reason));
-      const expire = (): void => giveUp(this.#connection.whyUnreachable(CONNECT_PATIENCE_MS).message);
-      this.#deadlines.set(job, setTimeout(expire, CONNECT_PATIENCE_MS));
+      const { patienceMs } = this.#connection.pace;
+      const expire = (): void => giveUp(this.#connection.whyUnreachable(patienceMs).message);
+      this.#deadlines.set(job, setTimeout(expire, patienceMs));
       this.#connection.session().catch((error: unknown) => giveUp(errorMessage(error)));
     } else {
       this.#connection.start();

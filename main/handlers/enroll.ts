@@ -1,6 +1,7 @@
 import * as z from 'zod/mini';
+import { vias } from '../../client/enroll/types.js';
 import { MAX_MACHINES } from '../../client/names.js';
-import { none, text, type HandlerParts, type Handlers } from './handler.js';
+import { none, oneText, text, type HandlerParts, type Handlers } from './handler.js';
 
 // No `sshConfig` or `runtime`: the window never names a file, and these could name programs to run.
 const common = {
@@ -13,6 +14,8 @@ const install = z.object({
   ...common,
   address: z.optional(text),
   port: z.optional(z.int()),
+  via: z.optional(z.enum(vias)),
+  ownKey: z.optional(z.boolean()),
   tags: z.optional(z.array(text)),
 });
 const uninstall = z.object({ ...common, purge: z.optional(z.boolean()) });
@@ -26,6 +29,10 @@ export function enrollHandlers({ client: { vault }, enroller }: HandlerParts): H
         await vault.unlock();
         enroller.start({ action: 'install', requests });
       },
+    },
+    'enroll.connect': {
+      args: oneText,
+      run: (name) => enroller.start({ action: 'connect', requests: [{ name }] }),
     },
     'enroll.uninstall': {
       args: z.tuple([uninstall]),

@@ -25,7 +25,8 @@ const machineChanges = z.partial(
   }),
 );
 
-export function machineHandlers({ client: { machines } }: HandlerParts): Handlers<'machines'> {
+export function machineHandlers({ client }: HandlerParts): Handlers<'machines'> {
+  const { machines } = client;
   return {
     'machines.probe': { args: oneText, run: (address) => machines.probe(address) },
     'machines.add': { args: z.tuple([newMachine]), run: (machine) => machines.add(machine) },
@@ -37,6 +38,7 @@ export function machineHandlers({ client: { machines } }: HandlerParts): Handler
     'machines.trust': { args: twoTexts, run: (id, fingerprint) => machines.trust(id, fingerprint) },
     'machines.logIn': { args: z.tuple([text, credentials]), run: (id, login) => machines.logIn(id, login) },
     'machines.connect': { args: oneText, run: (id) => machines.connect(id) },
+    'machines.examine': { args: oneText, run: (id) => client.examine(id) },
     'machines.health': { args: oneText, run: (id) => machines.health(id) },
     'machines.select': { args: oneText, run: (selector) => machines.select(selector) },
     'machines.call': {

@@ -32,6 +32,7 @@ export const about = {
       args: noArgs,
       reply: z.object({
         version: name,
+        sourceTime: z.optional(z.number()),
         capabilities: capabilitiesSchema,
         features: names,
         hostname: name,

@@ -1,4 +1,5 @@
 import { useState, type ReactNode } from 'react';
+import type { Via } from '../../client/enroll/types.js';
 import type { Machine } from '../../client/types.js';
 import { SysadmError } from '../../protocol/errors.js';
 import { plural } from '../../protocol/format.js';
@@ -13,6 +14,16 @@ const MAX_NAMED = 12;
 const accounts = [
   ['user', 'The SSH account'],
   ['system', 'root, through sudo'],
+] as const;
+const purposes = {
+  enrol: ['Enrol', 'Install'],
+  upgrade: ['Upgrade', 'Upgrade'],
+  route: ['Change the route to', 'Change'],
+} as const;
+const routes = [
+  ['auto', 'Directly if that works, else through SSH'],
+  ['direct', 'Directly, at a port of its own'],
+  ['ssh', 'Through SSH, with no port open'],
 ] as const;
 const explanation =
   'SysAdm copies its server there with your own ssh, registers your key and starts it. If the machine has no Node.js, it brings that too.';
@@ -41,6 +52,7 @@ export function EnrollNewForm({ onAdded }: { onAdded?(machine: Machine): void })
     port: '',
     address: '',
     account: 'user',
+    via: 'auto',
   });
   const [hasStarted, setStarted] = useState(false);
   const bind = (key: keyof typeof typed): { value: string; onChange(value: string): void } => ({
@@ -54,6 +66,8 @@ export function EnrollNewForm({ onAdded }: { onAdded?(machine: Machine): void })
       tags: splitTags(typed.tags),
       port: toPort(typed.port),
       address: typed.address.trim() || undefined,
+      // An address that was typed is meant to be used.
+      via: typed.via === 'auto' && typed.address.trim() ? undefined : (typed.via as Via),
       system: typed.account === 'system',
     };
     await withKeys(() => call('enroll.install', [request]));
@@ -81,31 +95,36 @@ export function EnrollNewForm({ onAdded }: { onAdded?(machine: Machine): void })
       </div>
       <SelectField label="Run commands as" options={accounts} {...bind('account')} />
       <details>
-        <summary>Port and address</summary>
-        <div className="pair">
-          <TextField
-            label="Port to listen on"
-            placeholder="12150, or the next free"
-            inputMode="numeric"
-            {...bind('port')}
-          />
-          <TextField label="Reach it at" placeholder="The SSH host" {...bind('address')} />
+        <summary>Route, port and address</summary>
+        <div className="stack">
+          <SelectField label="Connect" options={routes} {...bind('via')} />
+          <div className="pair">
+            <TextField
+              label="Port to listen on"
+              placeholder="12150, or the next free"
+              inputMode="numeric"
+              {...bind('port')}
+            />
+            <TextField label="Reach it at" placeholder="The SSH host" {...bind('address')} />
+          </div>
         </div>
       </details>
     </DialogForm>
   );
 }
 
-function EnrollSavedForm({ machines }: { machines: Machine[] }): ReactNode {
+function EnrollSavedForm({ machines, action }: { machines: Machine[]; action: string }): ReactNode {
   const only = machines.length === 1 ? machines[0] : undefined;
   const isUpgrade = machines.some(({ fingerprint }) => fingerprint);
   const [sshTarget, setSshTarget] = useState(only?.sshTarget ?? '');
   const [account, setAccount] = useState<'' | 'user' | 'system'>(isUpgrade ? '' : 'user');
+  const [via, setVia] = useState<'' | Via>(isUpgrade ? '' : 'auto');
   const [force, setForce] = useState(false);
   const [hasStarted, setStarted] = useState(false);
   async function start(): Promise<'stay'> {
     const shared = {
       force,
+      via: via || undefined,
       system: account ? account === 'system' : undefined,
       sshTarget: sshTarget.trim() || undefined,
     };
@@ -120,7 +139,7 @@ function EnrollSavedForm({ machines }: { machines: Machine[] }): ReactNode {
   }
   if (hasStarted) return <EnrollmentProgress onBack={only && (() => setStarted(false))} />;
   return (
-    <DialogForm action="Install" onSubmit={start}>
+    <DialogForm action={action} onSubmit={start}>
       <p className="muted">
         {explanation}{' '}
         {isUpgrade && 'A server that is there already is upgraded, and keeps its keys and history.'}
@@ -146,6 +165,12 @@ function EnrollSavedForm({ machines }: { machines: Machine[] }): ReactNode {
         value={account}
         onChange={setAccount}
         options={isUpgrade ? [['', 'As before'], ...accounts] : accounts}
+      />
+      <SelectField
+        label="Connect"
+        value={via}
+        onChange={setVia}
+        options={isUpgrade ? [['', 'As before'], ...routes] : routes}
       />
       {isUpgrade && (
         <Switch label="Even if that interrupts running jobs" checked={force} onChange={setForce} />
@@ -176,9 +201,10 @@ function UninstallForm({ machine }: { machine: Machine }): ReactNode {
   );
 }
 
-export function openEnrollSaved(machines: Machine[]): void {
+export function openEnrollSaved(machines: Machine[], purpose: keyof typeof purposes = 'enrol'): void {
   const subject = machines.length === 1 ? machines[0]?.name : plural(machines.length, 'machine');
-  void openDialog(`Enrol ${subject}`, <EnrollSavedForm machines={machines} />);
+  const [title, action] = purposes[purpose];
+  void openDialog(`${title} ${subject}`, <EnrollSavedForm machines={machines} action={action} />);
 }
 
 export function openUninstall(machine: Machine): void {

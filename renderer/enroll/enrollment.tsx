@@ -20,7 +20,13 @@ const outcomeWords = {
   upgraded: 'Upgraded',
   unchanged: 'Already up to date',
   removed: 'Uninstalled',
+  connected: 'Connected',
   failed: 'Failed',
+};
+const titles = {
+  install: 'Enrolling over SSH',
+  uninstall: 'Uninstalling over SSH',
+  connect: 'Connecting through SSH',
 };
 
 const askers = { sudo: 'sudo', offer: 'SysAdm', confirm: 'ssh', secret: 'ssh', notice: 'ssh' };
@@ -198,7 +204,9 @@ export function EnrollmentProgress({ onAdded, onBack }: ProgressProps): ReactNod
       {isRunning ? (
         <div className="row dialog-buttons">
           <span className="grow" />
-          <Button onClick={() => attempt(call('enroll.cancel'))}>Stop and undo</Button>
+          <Button onClick={() => attempt(call('enroll.cancel'))}>
+            {enrollment.action === 'connect' ? 'Stop' : 'Stop and undo'}
+          </Button>
           <Button onClick={close}>Hide</Button>
         </div>
       ) : (
@@ -220,7 +228,7 @@ export function EnrollmentBanner(): ReactNode {
   const enrollment = useApp((state) => state.enrollment);
   const hasDialog = useHasDialog();
   if (!enrollment || hasDialog) return null;
-  const title = enrollment.action === 'install' ? 'Enrolling over SSH' : 'Uninstalling over SSH';
+  const title = titles[enrollment.action];
   return (
     <Banner
       tone={enrollment.question || enrollment.machines.some(hasFailed) ? 'warn' : 'info'}

@@ -38,12 +38,14 @@ function EditForm({ machine }: { machine: Machine }): ReactNode {
       )}
       {canEnroll && (
         <div className="pair">
-          <TextField
-            label="Address"
-            required
-            value={shown.address ?? ''}
-            onChange={(address) => change({ address })}
-          />
+          {shown.address !== null && (
+            <TextField
+              label="Address"
+              required
+              value={shown.address}
+              onChange={(address) => change({ address })}
+            />
+          )}
           <TextField
             label="SSH destination"
             placeholder="For enrolling"

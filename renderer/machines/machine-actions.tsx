@@ -3,6 +3,7 @@ import { useState, type ReactNode } from 'react';
 import type { Machine } from '../../client/types.js';
 import { traitsOf } from '../../protocol/route.js';
 import { machineLabel } from '../../protocol/run-wording.js';
+import { openConnect } from '../enroll/connect-form.js';
 import { openEnrollSaved, openUninstall } from '../enroll/enroll-forms.js';
 import { UnlockButton, withKeys } from '../keys/vault.js';
 import { composeFor } from '../run/composer-state.js';
@@ -13,6 +14,7 @@ import { Button, WorkButton } from '../ui/button.js';
 import { confirm, DialogForm, openDialog } from '../ui/dialog.js';
 import { TextField } from '../ui/fields.js';
 import { Menu } from '../ui/menu.js';
+import { openDoctor } from './doctor.js';
 import { openEditMachine } from './edit-machine.js';
 import { confirmTrust } from './trust.js';
 
@@ -76,6 +78,7 @@ export function CureButton({ machine }: { machine: Machine }): ReactNode {
       </Button>
     );
   }
+  if (state === 'needs-ssh') return <Button onClick={() => openConnect(machine)}>Connect…</Button>;
   if (awaitsEnrollment(machine)) return <Button onClick={() => openEnrollSaved([machine])}>Enrol…</Button>;
   if (state === 'needs-login' && traitsOf(machine).takesPassword)
     return <Button onClick={() => openLogIn(machine)}>Log in…</Button>;
@@ -90,12 +93,18 @@ export function MachineMenu({ machine }: { machine: Machine }): ReactNode {
       items={[
         { label: 'Run a command', onSelect: () => composeFor([machine.id]) },
         { label: 'Edit…', onSelect: () => openEditMachine(machine) },
+        { label: 'Diagnose…', onSelect: () => openDoctor(machine) },
         takesPassword &&
           machine.fingerprint !== null && {
             label: 'Log in with a password…',
             onSelect: () => openLogIn(machine),
           },
         canEnroll && { label: 'Enrol or upgrade over SSH…', onSelect: () => openEnrollSaved([machine]) },
+        canEnroll &&
+          machine.fingerprint !== null && {
+            label: 'Change the route…',
+            onSelect: () => openEnrollSaved([machine], 'route'),
+          },
         canEnroll && {
           label: 'Uninstall over SSH…',
           isDangerous: true,

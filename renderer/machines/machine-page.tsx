@@ -14,6 +14,7 @@ import { ConnectionBadge } from '../ui/status.js';
 import { Tabs } from '../ui/tabs.js';
 import { ApiConsole } from './api-console.js';
 import { AuditLog } from './audit-log.js';
+import { openDoctor } from './doctor.js';
 import { openEditMachine } from './edit-machine.js';
 import { CureButton, MachineMenu } from './machine-actions.js';
 import { Overview } from './overview.js';
@@ -27,6 +28,7 @@ function Body({ machine }: { machine: Machine }): ReactNode {
     const actions = (
       <>
         <CureButton machine={machine} />
+        <Button onClick={() => openDoctor(machine)}>Diagnose…</Button>
         <Button onClick={() => openEditMachine(machine)}>Edit…</Button>
       </>
     );

@@ -2,7 +2,7 @@ import { Play, Plus, SearchX } from 'lucide-react';
 import { useState, type ReactNode } from 'react';
 import type { Machine } from '../../client/types.js';
 import { plural } from '../../protocol/format.js';
-import { addressOf, bridgeOf, describeRoute } from '../../protocol/route.js';
+import { bridgeOf, describeRoute, traitsOf } from '../../protocol/route.js';
 import { connectionLabels, machineLabel } from '../../protocol/run-wording.js';
 import { openEnrollSaved } from '../enroll/enroll-forms.js';
 import { composeFor } from '../run/composer-state.js';
@@ -36,9 +36,11 @@ const chosenGroup = createStore('all');
 function useGroups(machines: Machine[]): Group[] {
   const statuses = useApp((state) => state.statuses);
   const bridges = useApp((state) => state.bridges);
+  const isOutdated = ({ id }: Machine): boolean => statusOf(statuses, id).isOutdated;
   return [
     { id: 'all', label: 'All machines', has: () => true },
     { id: 'down', label: 'Not online', has: ({ id }) => statusOf(statuses, id).state !== 'online' },
+    ...(machines.some(isOutdated) ? [{ id: 'outdated', label: 'Out of date', has: isOutdated }] : []),
     ...countTags(machines).map(([tag]): Group => ({
       id: `tag:${tag}`,
       label: `Tag: ${tag}`,
@@ -57,7 +59,7 @@ export function useWhereabouts({ route }: Machine): string {
 }
 
 function MachineRow({ machine }: { machine: Machine }): ReactNode {
-  const { state, reason } = useStatus(machine.id);
+  const { state, reason, isOutdated } = useStatus(machine.id);
   const samples = useHealth(machine.id)?.history ?? [];
   return (
     <>
@@ -66,7 +68,10 @@ function MachineRow({ machine }: { machine: Machine }): ReactNode {
           <RowLink onClick={() => navigate({ screen: 'machines', machineId: machine.id })}>
             {machineLabel(machine.name)}
           </RowLink>
-          <span>{useWhereabouts(machine)}</span>
+          <span>
+            {isOutdated && <span className="warn">Out of date · </span>}
+            {useWhereabouts(machine)}
+          </span>
         </span>
       </Cell>
       <Cell title={machine.tags.join(', ')}>
@@ -121,12 +126,15 @@ export function MachinesScreen(): ReactNode {
       matchesWords(
         search,
         machineLabel(machine.name),
-        addressOf(machine),
+        describeRoute(machine.route, []),
         ...machine.tags,
         connectionLabels[stateOf(machine)],
       ),
   );
   const unenrolled = shown.filter(awaitsEnrollment);
+  const upgradable = shown.filter(
+    (machine) => statusOf(statuses, machine.id).isOutdated && traitsOf(machine).canEnroll,
+  );
   const isTarget = !search && (group.id === 'all' || group.id.startsWith('tag:'));
   const exportAll = (): void =>
     attempt(call('lists.export').then((isSaved) => isSaved && toast('The machine list is exported.')));
@@ -146,7 +154,10 @@ export function MachinesScreen(): ReactNode {
             { label: 'Import from a file…', onSelect: () => attempt(openImport('file')) },
             { label: 'Import a folder of inventories…', onSelect: () => attempt(openImport('folder')) },
             { label: 'Import from ~/.ssh/config…', onSelect: () => attempt(openImport('ssh-config')) },
-            machines.some(addressOf) && { label: 'Export…', onSelect: exportAll },
+            machines.some((machine) => traitsOf(machine).canEnroll) && {
+              label: 'Export…',
+              onSelect: exportAll,
+            },
           ]}
         />
         <Button icon={Plus} kind="primary" onClick={() => openAddMachine()}>
@@ -166,6 +177,11 @@ export function MachinesScreen(): ReactNode {
           {unenrolled.length > 1 && (
             <Button onClick={() => openEnrollSaved(unenrolled)}>
               Enrol {plural(unenrolled.length, 'machine')}…
+            </Button>
+          )}
+          {upgradable.length > 0 && (
+            <Button onClick={() => openEnrollSaved(upgradable, 'upgrade')}>
+              Upgrade {plural(upgradable.length, 'server')}…
             </Button>
           )}
           {shown.length > 1 && (

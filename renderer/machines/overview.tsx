@@ -1,6 +1,7 @@
 import type { ReactNode } from 'react';
 import type { Machine } from '../../client/types.js';
 import { formatBytes } from '../../protocol/format.js';
+import { addressOf } from '../../protocol/route.js';
 import { useApp, useStatus } from '../state/app-state.js';
 import { useQuery } from '../state/use-query.js';
 import { Loaded } from '../ui/feedback.js';
@@ -94,7 +95,8 @@ function Disks({ machineId }: { machineId: string }): ReactNode {
 }
 
 export function Overview({ machine }: { machine: Machine }): ReactNode {
-  const { rights } = useStatus(machine.id);
+  const { rights, isOutdated } = useStatus(machine.id);
+  const whereabouts = useWhereabouts(machine);
   const identity = useApp(({ identities }) =>
     identities.find(({ id, isDefault }) => (machine.identityId ? id === machine.identityId : isDefault)),
   );
@@ -116,7 +118,8 @@ export function Overview({ machine }: { machine: Machine }): ReactNode {
         <Card title="Connection">
           <Facts
             rows={[
-              ['Address', useWhereabouts(machine)],
+              ['Route', addressOf(machine) ? `Direct, to ${whereabouts}` : whereabouts],
+              ['Server', isOutdated && 'Out of date'],
               ['Account', machine.user],
               ['Key', machine.fingerprint && identity?.name],
               ['Fingerprint', machine.fingerprint && <span className="mono">{machine.fingerprint}</span>],

@@ -16,6 +16,7 @@ const notYetConnected: ConnectionStatus = {
   since: 0,
   offeredFingerprint: null,
   rights: {},
+  isOutdated: false,
 };
 
 /** Resolves once the snapshot is here. */

@@ -41,6 +41,7 @@ const looks: Record<ResultState | ConnectionState, [LucideIcon, Tone]> = {
   offline: [Unplug, 'bad'],
   'needs-trust': [ShieldAlert, 'warn'],
   'needs-login': [KeyRound, 'warn'],
+  'needs-ssh': [KeyRound, 'warn'],
   locked: [Lock, 'warn'],
 };
 

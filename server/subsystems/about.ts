@@ -1,6 +1,6 @@
 import { createHmac } from 'node:crypto';
 import { hostname } from 'node:os';
-import { version } from '../../package.json';
+import { thisBuild } from '../../protocol/build.js';
 import { capabilitiesOf } from '../../protocol/capabilities.js';
 import { features } from '../../protocol/subsystems/about.js';
 import { subsystems } from '../../protocol/subsystems/all.js';
@@ -40,7 +40,7 @@ export const about: Handlers<'about'> = {
     const id = platform.machineId();
     const machineId = id ? createHmac('sha256', id).update('sysadm').digest('hex').slice(0, 32) : null;
     return {
-      version,
+      ...thisBuild,
       capabilities,
       features: [...features],
       hostname: identity().hostname,

@@ -59,7 +59,7 @@ test.skipIf(!canMakeHosts)(
     });
 
     await click(page, 'Add another machine');
-    await page.getByText('Port and address').click();
+    await page.getByText('Route, port and address').click();
     await fill(page, {
       'SSH destination': 'stranger',
       Name: 'web',

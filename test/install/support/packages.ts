@@ -28,7 +28,7 @@ export function packNode(program) {
 export function anotherRelease() {
   const folder = scratchFolder();
   const dist = join(folder, 'dist');
-  for (const name of ['sysadm', 'sysadm-server', 'sysadm-installer'])
+  for (const name of ['sysadm', 'sysadm-server', 'sysadm-installer', 'sysadm-relay'])
     cpSync(join(projectRoot, 'dist', `${name}.cjs`), join(dist, `${name}.cjs`));
   symlinkSync(join(projectRoot, 'node_modules'), join(folder, 'node_modules'));
   return {

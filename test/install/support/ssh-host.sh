@@ -1,6 +1,6 @@
 #!/bin/sh
 # The first process of a machine to enrol: run in new mount, network and process namespaces, with a folder that
-# holds SSH keys and the path of Node. Every place that an installation may write to is covered first.
+# holds SSH keys, the path of Node and settings for sshd. Every place that an installation may write to is covered first.
 set -eu
 folder=$1 node=$2
 
@@ -36,8 +36,9 @@ printf '%s\n' 'test-admin:admin secret' 'test-plain:plain secret' | chpasswd
 # A wrong password is refused at once.
 sed -i '/^auth.*pam_unix.so/s/$/ nodelay/' /etc/pam.d/common-auth
 install -m 644 "$folder/user-key.pub" /etc/ssh/test-keys
+printf '%s\n' "$3" > /etc/ssh/test-config
 
-/usr/sbin/sshd -f /dev/null -h "$folder/host-key" -o AuthorizedKeysFile=/etc/ssh/test-keys -o UsePAM=no \
+/usr/sbin/sshd -f /etc/ssh/test-config -h "$folder/host-key" -o 'AuthorizedKeysFile=/etc/ssh/test-keys .ssh/authorized_keys' -o UsePAM=no \
   -o ListenAddress=127.0.0.2 -o KbdInteractiveAuthentication=no -o 'AcceptEnv=*'
 until ss -Hltn 'sport = 22' | grep -q .; do sleep 0.02; done
 echo ready

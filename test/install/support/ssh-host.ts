@@ -40,13 +40,17 @@ Host *
  * A machine with a real sshd, sudo and the accounts test-admin and test-plain, and a profile whose `sysadm` runs
  * on that machine's private network. The SSH configuration calls it `box`.
  */
-export async function startSshHost({ systemd = false } = {}) {
+export async function startSshHost({ systemd = false, sshd = '' } = {}) {
   const folder = scratchFolder();
   const sshConfig = writeSshFiles(folder);
   const script = join(import.meta.dirname, 'ssh-host.sh');
-  const init = spawn('unshare', [...NAMESPACES, '--kill-child', 'sh', script, folder, process.execPath], {
-    stdio: ['pipe', 'pipe', 'inherit'],
-  });
+  const init = spawn(
+    'unshare',
+    [...NAMESPACES, '--kill-child', 'sh', script, folder, process.execPath, sshd],
+    {
+      stdio: ['pipe', 'pipe', 'inherit'],
+    },
+  );
   const ended = once(init, 'exit');
   onTestFinished(async () => {
     init.stdin.end();

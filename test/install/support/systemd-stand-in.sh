@@ -15,7 +15,8 @@ case "$*" in
   show-environment | daemon-reload | "reset-failed $unit" | "show --property=Environment --value $unit") ;;
   "is-active $unit") is_active && echo active ;;
   "show --property=MainPID --value $unit") cat "$state/pid" ;;
-  "enable --now $unit")
+  "is-enabled $unit") [ -f "$state/enabled" ] && echo enabled ;;
+  "enable --now $unit" | "start $unit")
     complaints=$(XDG_RUNTIME_DIR=$state systemd-analyze "$scope" verify "$units/$unit" 2>&1 | grep -F "$unit")
     [ -z "$complaints" ] || { echo "$complaints" >&2; exit 1; }
     sed -n 's/^WantedBy=//p' "$units/$unit" > "$state/enabled"

@@ -7,9 +7,12 @@ import { closeSync, constants, mkdtempSync, openSync, rmSync, writeFileSync, wri
 import { Socket } from 'node:net';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import type { EnrollQuestion } from './types.js';
+import { toPlainText } from '../../protocol/plain-text.js';
+import type { EnrollOptions, EnrollQuestion } from '../enroll/types.js';
 
 const MAX_QUESTION_LENGTH = 8192;
+const MAX_QUESTIONS = 20;
+const MAX_ANSWER_LENGTH = 1024;
 
 const script = `#!/bin/sh
 printf '%s\\n%s\\000' "$SSH_ASKPASS_PROMPT" "$1" > "\${0%/*}/question"
@@ -17,6 +20,22 @@ printf '%s\\n%s\\000' "$SSH_ASKPASS_PROMPT" "$1" > "\${0%/*}/question"
 IFS= read -r answer < "\${0%/*}/answer" || exit 1
 printf '%s\\n' "$answer"
 `;
+
+/** Gives null if nobody is there to ask, or they decline. */
+export type Questioner = (kind: EnrollQuestion['kind'], text: string) => Promise<string | null>;
+
+/** Puts one connection's questions to a person, until `ended`. */
+export function questioner(name: string, ask: EnrollOptions['ask'], ended: AbortSignal): Questioner {
+  let count = 0;
+  return async (kind, text) => {
+    if (++count > MAX_QUESTIONS) throw new Error('The machine keeps asking questions.');
+    const answer =
+      (await ask?.({ name, kind, text: toPlainText(text).trim().slice(0, 2000) }, ended)) ?? null;
+    if (answer !== null && (/[\n\r\0]/.test(answer) || answer.length > MAX_ANSWER_LENGTH))
+      throw new Error(`An answer must be one line of up to ${MAX_ANSWER_LENGTH} characters.`);
+    return answer;
+  };
+}
 
 export interface Askpass {
   env: NodeJS.ProcessEnv;

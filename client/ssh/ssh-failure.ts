@@ -1,4 +1,5 @@
 /** Why `ssh`, the account's shell or `sudo` ended early, and what to do about it. */
+import { LegError } from '../../protocol/errors.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { formatSshTarget } from '../ssh-target.js';
 import type { SshRoute } from './ssh-command.js';
@@ -83,4 +84,33 @@ export function explainSshFailure({ target }: SshRoute, { stage, stderr, greetin
   const cure = cures.find(([pattern]) => pattern.test(lines.join('\n')))?.[1] ?? otherwise;
   const name = formatSshTarget(target);
   return `SSH to ${name} ${lines.length > 0 ? `failed: ${printed}` : 'ended early.'} ${cure.replace('TARGET', () => name)}`;
+}
+
+/** Why ssh ended before the relay had spoken. */
+export function relayFailure(route: SshRoute, lastWords: LastWords, isAttended: boolean): LegError {
+  const [{ stderr }, name] = [lastWords, formatSshTarget(route.target)];
+  const needsPerson = (cause: string): LegError => new LegError('ssh', cause, 'ssh-needs-person');
+  if (/^sh: .*sysadm-server\/connect/m.test(stderr))
+    return new LegError(
+      'server',
+      `SSH logged in to ${name}, but no server is installed there. Enrol it again.`,
+    );
+  if (/sysadm-server\/connect: .*exec/.test(stderr))
+    return new LegError(
+      'server',
+      `The Node.js that ran the server on ${name} has gone, or this account may not run it. Enrol it again.`,
+    );
+  const explained = explainSshFailure(route, lastWords);
+  if (/Could not resolve hostname/.test(stderr)) return new LegError('name', explained);
+  if (/connect to host|open failed: connect failed|timed out during banner/.test(stderr))
+    return new LegError('route', explained);
+  // Trying these again and again would get this computer banned.
+  if (!/Permission denied \(|Too many authentication|Host key verification failed/.test(stderr))
+    return new LegError('ssh', explained);
+  if (isAttended || /IDENTIFICATION HAS CHANGED/.test(stderr)) return needsPerson(explained);
+  return needsPerson(
+    /Host key verification failed/.test(stderr)
+      ? `SSH to ${name} needs you to confirm a host key.`
+      : `SSH to ${name} cannot log in by itself. It may want a password, a passphrase or a hardware key, and none is asked for in the background.`,
+  );
 }

@@ -1,5 +1,6 @@
-import { execFile } from 'node:child_process';
+import { execFile, spawn, type ChildProcess, type ChildProcessWithoutNullStreams } from 'node:child_process';
 import { promisify } from 'node:util';
+import { errorCode } from '../../protocol/errors.js';
 import type { SshTarget } from '../ssh-target.js';
 
 export interface SshRoute {
@@ -34,9 +35,43 @@ export function sshEnvironment(): NodeJS.ProcessEnv {
   return Object.fromEntries(Object.entries(process.env).filter(([name]) => !WITHHELD.test(name)));
 }
 
+/** In a session of its own, so that neither it nor a jump host's ssh takes over our terminal. */
+export function spawnSsh(
+  route: SshRoute,
+  extra: string[],
+  command: string,
+  env: NodeJS.ProcessEnv = {},
+): ChildProcessWithoutNullStreams {
+  // At this level ssh says when it has logged in.
+  return spawn('ssh', [...sshArguments(route, ['-o', 'LogLevel=VERBOSE', ...extra]), command], {
+    env: { ...sshEnvironment(), ...env },
+    detached: process.platform !== 'win32',
+    windowsHide: true,
+  });
+}
+
+export function explainSpawnFailure(error: Error): string {
+  return errorCode(error) === 'ENOENT'
+    ? 'This computer has no "ssh" program. Install the OpenSSH client.'
+    : error.message;
+}
+
+/** The whole group: a jump host's ssh and a waiting question too. */
+export function endSsh(ssh: ChildProcess): void {
+  if (!ssh.pid || ssh.exitCode !== null || ssh.signalCode !== null) return;
+  try {
+    process.kill(process.platform === 'win32' ? ssh.pid : -ssh.pid);
+  } catch {
+    // It has just ended.
+  }
+}
+
 export interface SshSettings {
   host: string;
-  isJumped: boolean;
+  /** The `ProxyJump` or `ProxyCommand`, if there is one. */
+  proxy: { kind: 'jump' | 'command'; value: string } | undefined;
+  /** `IdentityAgent`, as it is written. */
+  agent: string | undefined;
   /** The names of the variables that `SendEnv` and `SetEnv` give the machine. */
   sentVariables: string[];
 }
@@ -58,9 +93,11 @@ export async function resolveSshHost(route: SshRoute): Promise<SshSettings> {
   const { stdout } = await promisify(execFile)('ssh', sshArguments(route, ['-G']), options).catch(() => ({
     stdout: '',
   }));
+  const [, kind, value = ''] = /^proxy(jump|command) (?!none$)(.*)/m.exec(stdout) ?? [];
   return {
     host: /^hostname (\S+)/m.exec(stdout)?.[1] ?? route.target.host,
-    isJumped: /^proxy(jump|command) (?!none\b)/m.test(stdout),
+    proxy: kind === 'jump' || kind === 'command' ? { kind, value } : undefined,
+    agent: /^identityagent (.*)/m.exec(stdout)?.[1],
     sentVariables: sentVariablesIn(stdout),
   };
 }

@@ -1,0 +1,88 @@
+/** What the doctor says of a check that passed, and what cures one that did not. */
+import { SysadmError } from '../../protocol/errors.js';
+import { traitsOf, type MachineRoute } from '../../protocol/route.js';
+import type { Machine } from '../types.js';
+import type { Check, Finding } from './types.js';
+
+type Texts = Partial<Record<Check, string>>;
+
+function passedTexts({ route, user }: Machine): Texts {
+  const remote = {
+    server: 'It is running.',
+    key: 'It shows the key that you trust.',
+    login: `Your key is accepted${user ? `, for ${user}` : ''}.`,
+  };
+  switch (route.kind) {
+    case 'local':
+      return { server: 'The built-in server is running.', login: 'Logged in.' };
+    case 'direct':
+      return { ...remote, name: `${route.address} is a known address.`, route: 'The machine answers.' };
+    case 'bridge':
+      return {
+        ...remote,
+        name: "The bridge's address is known.",
+        route: 'The bridge answers.',
+        server: 'It is on the bridge.',
+      };
+    case 'ssh':
+      return {
+        ...remote,
+        name: `SSH knows where ${route.target} is.`,
+        route: 'The way to its SSH server is open.',
+        ssh: 'SSH logs in.',
+      };
+  }
+}
+
+export function passedFinding(check: Check, machine: Machine): Finding {
+  const text = passedTexts(machine)[check];
+  return text
+    ? { check, state: 'good', text }
+    : { check, state: 'skipped', text: 'Not needed on this route.' };
+}
+
+function routeCures({ name }: Machine): Record<MachineRoute['kind'], Texts> {
+  const enrol = `sysadm machine enroll ${name}`;
+  return {
+    local: {
+      server: "Look at SysAdm's log, and check that the disk of your profile has room.",
+      version: 'Quit SysAdm and start it again, once no job is running on this computer.',
+    },
+    direct: {
+      name: `Check your network or VPN, or correct the address: sysadm machine edit ${name} --address HOST`,
+      route: `Check that the machine is up, and that its firewall lets you in. If only SSH gets through: ${enrol} --via ssh`,
+      server: `Start sysadm-server there, or have that done: ${enrol}`,
+    },
+    bridge: {
+      name: "Check your network or VPN, and the bridge's address.",
+      route: 'Mend the bridge first: sysadm bridge list --check',
+      server: 'Check that the machine is up, and that its server runs and can reach the bridge.',
+      login: 'Register your key there, with "sysadm-server import-key".',
+      version: 'Install the newer sysadm-server there.',
+    },
+    ssh: {
+      name: `Check your network or VPN and your SSH configuration, or correct the destination: sysadm machine edit ${name} --ssh-target USER@HOST`,
+      route: 'Check that the machine and any jump host are up, and that a firewall lets SSH through.',
+      ssh: 'Make "ssh" itself log in there and run a command.',
+      server: `Install and start it again: ${enrol}`,
+    },
+  };
+}
+
+export function cureFor(check: Check, machine: Machine, error?: unknown): string {
+  const [{ name }, code] = [machine, error instanceof SysadmError ? error.code : undefined];
+  const enrol = `sysadm machine enroll ${name}`;
+  if (code === 'ssh-needs-person')
+    return `Answer SSH when you connect, in the app or from a terminal. To be asked no more, give SysAdm a key of its own: ${enrol} --own-key`;
+  if (code === 'keychain-locked' || code === 'passphrase-needed' || code === 'wrong-passphrase')
+    return 'Unlock your keys.';
+  const general: Texts = {
+    key: machine.fingerprint
+      ? `Find out why it differs. If the server was installed anew: sysadm machine trust ${name}`
+      : `Enrol the machine, or compare that key with "sysadm-server fingerprint" there and run: sysadm machine trust ${name}`,
+    login: `Register your key again: ${enrol}${traitsOf(machine).takesPassword ? `, or with a password: sysadm machine login ${name}` : ''}`,
+    clock: 'Set the clock that is wrong, best by turning on NTP. Until then, the times of its jobs are off.',
+    version: `Upgrade it: ${enrol}`,
+  };
+  return routeCures(machine)[machine.route.kind][check] ?? general[check] ?? 'Try again.';
+}

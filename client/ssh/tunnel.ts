@@ -1,0 +1,151 @@
+/** One `ssh` process with the relay at its far end, as a stream of the server's bytes. */
+import type { ChildProcessWithoutNullStreams } from 'node:child_process';
+import { Duplex } from 'node:stream';
+import * as z from 'zod/mini';
+import { errorMessage, LegError } from '../../protocol/errors.js';
+import { toPlainLine } from '../../protocol/plain-text.js';
+import { RELAY_MARK, type RelayReport } from '../../protocol/relay.js';
+import { formatSshTarget } from '../ssh-target.js';
+import { openAskpass, questioner } from './askpass.js';
+import { endSsh, explainSpawnFailure, spawnSsh } from './ssh-command.js';
+import { hasLoggedIn, relayFailure } from './ssh-failure.js';
+import type { SshManner } from './unattended.js';
+import type { EnrollOptions } from '../enroll/types.js';
+
+/** Longer than a login and the relay's wait for a server to start. Waiting for a person does not count. */
+const PATIENCE_SECONDS = 70;
+const MAX_GREETING_BYTES = 1024 * 1024;
+const KEPT_CHARACTERS = 4096;
+const DRAIN_MS = 500;
+
+const reportSchema: z.ZodMiniType<RelayReport> = z.union([
+  z.object({ type: z.literal('connected'), hasStarted: z.boolean() }),
+  z.object({ type: z.literal('failed'), message: z.string() }),
+]);
+
+export interface TunnelOptions extends SshManner, Pick<EnrollOptions, 'ask' | 'signal'> {
+  name: string;
+  command: string;
+  /** An owner-only folder. */
+  home: string;
+  isAttended: boolean;
+}
+
+export interface Tunnel {
+  /** Destroying it ends the ssh. */
+  stream: Duplex;
+  /** The server was not running, and the relay started it. */
+  hasStarted: boolean;
+}
+
+const running = new Set<ChildProcessWithoutNullStreams>();
+process.once('exit', () => running.forEach(endSsh));
+
+function streamOf(ssh: ChildProcessWithoutNullStreams): Duplex {
+  const stream = new Duplex({
+    allowHalfOpen: false,
+    read: () => void ssh.stdout.resume(),
+    write: (chunk: Buffer, _encoding, done) => void ssh.stdin.write(chunk, () => done()),
+    final: (done) => void ssh.stdin.end(() => done()),
+    destroy(error, done) {
+      discard(ssh);
+      done(error);
+    },
+  });
+  ssh.stdout.on('data', (chunk: Buffer) => stream.push(chunk) || ssh.stdout.pause());
+  ssh.stdout.once('close', () => stream.push(null));
+  return stream;
+}
+
+function discard(ssh: ChildProcessWithoutNullStreams): void {
+  endSsh(ssh);
+  for (const pipe of ssh.stdio) pipe?.destroy();
+}
+
+/** Reads past what login scripts print, up to the relay's line. The server says nothing until it is spoken to. */
+function awaitRelay(ssh: ChildProcessWithoutNullStreams, options: TunnelOptions): Promise<boolean> {
+  const peer = formatSshTarget(options.route.target);
+  return new Promise((resolve, reject) => {
+    let [greeting, stderr, total] = ['', '', 0];
+    const read = (chunk: Buffer): void => {
+      if ((total += chunk.length) > MAX_GREETING_BYTES)
+        return reject(new LegError('ssh', `${peer} printed over 1 MiB. Quieten its login scripts.`));
+      greeting += chunk.toString();
+      const json = new RegExp(`\n${RELAY_MARK}(.*)\n`).exec(greeting)?.[1];
+      greeting = greeting.slice(-KEPT_CHARACTERS);
+      if (json === undefined) return;
+      ssh.stdout.off('data', read);
+      try {
+        const report = reportSchema.parse(JSON.parse(json));
+        if (report.type === 'connected') return resolve(report.hasStarted);
+        reject(
+          new LegError('server', `The server on ${peer} is not running. ${toPlainLine(report.message, 500)}`),
+        );
+      } catch {
+        reject(new LegError('server', `${peer} sent something that the relay never says.`));
+      }
+    };
+    ssh.stdout.on('data', read);
+    ssh.stderr
+      .setEncoding('utf8')
+      .on('data', (text: string) => (stderr = (stderr + text).slice(-KEPT_CHARACTERS)));
+    ssh.on('error', (error) => reject(new LegError('ssh', explainSpawnFailure(error))));
+    ssh.once('close', () => {
+      const stage = hasLoggedIn(stderr) ? 'shell' : 'login';
+      reject(relayFailure(options.route, { stage, stderr, greeting }, options.isAttended));
+    });
+  });
+}
+
+export async function openTunnel(options: TunnelOptions): Promise<Tunnel> {
+  const { name, route, extra, command, home, ask, signal } = options;
+  const settled = new AbortController();
+  const question = questioner(name, ask, settled.signal);
+  let giveUp: (problem: string) => void = () => {};
+  const givenUp = new Promise<never>(
+    (_, reject) => (giveUp = (problem) => reject(new LegError('ssh', problem))),
+  );
+  let openQuestions = 0;
+  const askpass =
+    ask && process.platform !== 'win32'
+      ? await openAskpass(home, (kind, text) => {
+          openQuestions++;
+          void question(kind, text)
+            .then((answer) => {
+              if (kind === 'notice' || settled.signal.aborted) return;
+              if (answer === null) giveUp('Cancelled.');
+              else askpass?.answer(answer);
+            })
+            .catch((error: unknown) => giveUp(errorMessage(error)))
+            .finally(() => {
+              openQuestions--;
+              if (!settled.signal.aborted) silence.refresh();
+            });
+        })
+      : undefined;
+  const silence = setTimeout(
+    () =>
+      openQuestions > 0 ||
+      giveUp(`SSH to ${formatSshTarget(route.target)} did not answer in ${PATIENCE_SECONDS} s.`),
+    PATIENCE_SECONDS * 1000,
+  );
+  const ssh = spawnSsh(route, extra, command, { ...options.env, ...askpass?.env });
+  running.add(ssh);
+  // A broken pipe shows as the end of ssh. Something that it started may hold its pipes open beyond that.
+  ssh.stdin.on('error', () => {});
+  ssh.once('exit', () => setTimeout(() => setImmediate(() => discard(ssh)), DRAIN_MS).unref());
+  ssh.once('close', () => running.delete(ssh));
+  signal?.addEventListener('abort', () => giveUp('Cancelled.'), { signal: settled.signal });
+  if (signal?.aborted) giveUp('Cancelled.');
+  try {
+    const hasStarted = await Promise.race([awaitRelay(ssh, options), givenUp]);
+    return { stream: streamOf(ssh), hasStarted };
+  } catch (error) {
+    discard(ssh);
+    throw error;
+  } finally {
+    settled.abort();
+    clearTimeout(silence);
+    askpass?.close();
+  }
+}
