@@ -69,6 +69,7 @@ export class Session {
     const abort = (): void => session.close();
     signal?.addEventListener('abort', abort);
     try {
+      if (signal?.aborted) throw new SysadmError('unreachable', 'The attempt was stopped.');
       await session.queryRights();
       if (subsystems.about.path in session.rights)
         session.about = readReply(
