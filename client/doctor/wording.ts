@@ -1,5 +1,5 @@
 /** What the doctor says of a check that passed, and what cures one that did not. */
-import { SysadmError } from '../../protocol/errors.js';
+import { errorMessage, SysadmError } from '../../protocol/errors.js';
 import { traitsOf, type MachineRoute } from '../../protocol/route.js';
 import type { Machine } from '../types.js';
 import type { Check, Finding } from './types.js';
@@ -72,7 +72,7 @@ function routeCures({ name }: Machine): Record<MachineRoute['kind'], Texts> {
 export function cureFor(check: Check, machine: Machine, error?: unknown): string {
   const [{ name }, code] = [machine, error instanceof SysadmError ? error.code : undefined];
   const enrol = `sysadm machine enroll ${name}`;
-  if (code === 'ssh-needs-person')
+  if (code === 'ssh-needs-person' && !errorMessage(error).includes('host key'))
     return `Answer SSH when you connect, in the app or from a terminal. To be asked no more, give SysAdm a key of its own: ${enrol} --own-key`;
   if (code === 'keychain-locked' || code === 'passphrase-needed' || code === 'wrong-passphrase')
     return 'Unlock your keys.';

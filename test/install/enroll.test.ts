@@ -20,7 +20,7 @@ describe.skipIf(!canMakeHosts)('enrolling over SSH (needs root, for namespaces)'
       stdout: expect.stringContaining(`Enrolled web at ${HOST_ADDRESS}:12150`),
     });
     expect(enrolled.stderr).toMatch(
-      /Connecting.*Checking.*Copying.*Registering.*Starting.*Logging in.*not survive a reboot/s,
+      /Connecting.*Checking.*Copying.*Registering.*Starting.*Logging in.*does not start at boot/s,
     );
     expect(await runOn(host, 'tag:front', 'sh', '-c', 'id -un; echo "[$SSH_CONNECTION]"')).toBe(
       'test-admin\n[]\n',
@@ -170,8 +170,11 @@ describe.skipIf(!canMakeHosts)('enrolling over SSH (needs root, for namespaces)'
     await expectRefusal(['box', '--port', '80'], /Only root may listen on port 80/);
 
     host.closePort(12150);
-    await expectRefusal(['box'], /Open TCP port 12150 in its firewall.*put back as it was/);
-    await expectRefusal(['behind-jump'], /goes through a jump host.*put back as it was/);
+    await expectRefusal(
+      ['box', '--via', 'direct'],
+      /Open TCP port 12150 in its firewall.*put back as it was/,
+    );
+    await expectRefusal(['behind-jump', '--via', 'direct'], /goes through a jump host.*put back as it was/);
     expect(host.sh('find /run/stand-in -name "linger-*" -o -name enabled')).toBe('');
 
     host.sh('umount /usr/local/bin/node; rm /usr/local/bin/node');
@@ -217,16 +220,14 @@ describe.skipIf(!canMakeHosts)('enrolling over SSH (needs root, for namespaces)'
   test("on a terminal, SSH's questions are passed on, and the password is not shown", async () => {
     const host = await startSshHost();
     host.sh('echo "echo Welcome; printf no-line-end" > /home/test-admin/.bashrc');
-    const line = `'${process.execPath}' '${projectRoot}/dist/sysadm.cjs' machine enroll web stranger --ssh-config ${host.sshConfig}`;
-    const terminal = host.onNetwork(['script', '-qec', line, '/dev/null'], { input: null });
-    for (const [question, answer] of [
-      [/ED25519 key fingerprint.*\[y\/N\]/s, 'y'],
-      [/password: /, 'admin secret'],
-    ]) {
-      await expect.poll(() => terminal.output.stdout).toMatch(question);
-      terminal.child.stdin.write(`${answer}\r`);
-    }
-    expect(await succeed(terminal)).not.toContain('admin secret');
+    const shown = await host.onTerminal(
+      ['machine', 'enroll', 'web', 'stranger', '--ssh-config', host.sshConfig],
+      [
+        [/ED25519 key fingerprint.*\[y\/N\]/s, 'y'],
+        [/password: /, 'admin secret'],
+      ],
+    );
+    expect(shown).not.toContain('admin secret');
     expect(await runOn(host, 'web', 'id', '-un')).toBe('test-admin\n');
   });
 

@@ -1,5 +1,4 @@
 import { expect, test } from 'vitest';
-import { SERVER_PORT } from '../../protocol/address.js';
 import { createOperator } from './support/operator.js';
 import { bootMachine } from './support/virtual-machine.js';
 
@@ -8,7 +7,7 @@ const SURROUNDINGS = 'umask; id -Gn; echo "$PATH|$LANG|$TRICKY|$SUDO_USER"';
 const LOAD_KOFFI = `sysadm-server && runtime/* -p 'require("koffi").load("libc.so.6").func("int abs(int)")(-7)'`;
 
 test('stock Debian is enrolled for an account and then for root, and outlives a reboot and a power cut', async () => {
-  const machine = await bootMachine({ openPort: SERVER_PORT });
+  const machine = await bootMachine();
   const operator = await createOperator(machine);
   expect((await machine.ssh('command -v node nodejs')).stdout).toBe('');
   const startUp = `umask 002; export PATH=~/bin:$PATH TRICKY='a "b" $c \\d %e'\n`;

@@ -2,11 +2,12 @@ import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { projectRoot } from '../../../build/bundles.js';
+import { formatArgv } from '../../../protocol/shell-words.js';
 import { createProfile, testKey } from '../../support/profile.js';
 import { scratchFolder } from '../../support/scratch.js';
-import { startProgram } from './program.js';
+import { startProgram, succeed } from './program.js';
 
 const NAMESPACES = ['--mount', '--net', '--pid', '--fork', '--mount-proc'];
 export const canMakeHosts =
@@ -106,6 +107,26 @@ export async function startSshHost({ systemd = false, sshd = '' } = {}) {
       JSON.parse((await sysadm(['machine', 'list', '--json'])).stdout).filter(({ name }) => name !== 'local'),
     serverPids: () =>
       sh('grep -ls "sysadm-serve[r].cjs" /proc/[0-9]*/cmdline | cut -d/ -f3').split('\n').filter(Boolean),
+    /** The `ssh` programs on its network, which only this test can have started. */
+    sshPids: () =>
+      spawnSync('pgrep', ['--ns', String(init.pid), '--nslist', 'net', '-x', 'ssh'], { encoding: 'utf8' })
+        .stdout.split('\n')
+        .filter(Boolean),
+    listeners: () => sh('ss -Hltn "sport != 22" | awk \'{ print $4 }\''),
+    stopServers: () =>
+      sh('pkill -f "sysadm-serve[r].cjs"; while pgrep -f "sysadm-serve[r].cjs"; do sleep 0.05; done'),
+    /** Runs `sysadm` on a terminal, answering each question as it appears. */
+    async onTerminal(args, answers) {
+      const line = formatArgv([process.execPath, join(projectRoot, 'dist/sysadm.cjs'), ...args]);
+      const terminal = onNetwork(['script', '-qec', line, '/dev/null'], { input: null });
+      let seen = 0;
+      for (const [question, answer] of answers) {
+        await expect.poll(() => terminal.output.stdout.slice(seen)).toMatch(question);
+        seen = terminal.output.stdout.length;
+        terminal.child.stdin.write(`${answer}\r`);
+      }
+      return succeed(terminal);
+    },
     /** Every file and folder in the places that an installation uses. */
     files: () =>
       sh('find /home /root /usr/local/lib /etc/systemd /var/lib -path /var/lib/sudo -prune -o -print | sort'),
