@@ -104,8 +104,10 @@ export async function install(work: Installing): Promise<{ started: Started; not
     readIfThere(site.program) === order.serverCode;
   const hasSameSurroundings =
     !placeKoffi && before?.umask === umask && readIfThere(site.environmentFile) === environment;
-  const isBusy = wasRunning && order.busy !== null;
-  if (isBusy && !hasSameProgram) throw new Error(order.busy ?? '');
+  const wouldRestart = wasRunning && !(hasSameProgram && hasSameSurroundings);
+  const busy = wouldRestart ? (await client.ask({ type: 'want-restart' }, 'answer')).text : null;
+  const isBusy = busy !== null;
+  if (isBusy && !hasSameProgram) throw new Error(busy);
   if (isBusy && !hasSameSurroundings)
     notes.push(
       "The server's environment or native module is out of date. Enrol again when no job is running.",

@@ -40,8 +40,6 @@ export interface InstallOrder {
   keepsPrivacy: boolean;
   publicKeyPem: string;
   keyName: string;
-  /** Why a running server must not be restarted, if it must not. */
-  busy: string | null;
   /** Restart it even if nothing has changed. */
   force: boolean;
   /** The name to install the Node under that has just arrived, if one has. */
@@ -139,6 +137,8 @@ export type Report =
   | { type: 'ready' }
   | { type: 'step'; step: EnrollStep }
   | { type: 'want-koffi'; platform: string }
+  /** Answered with why the running server must not be restarted, if it must not. */
+  | { type: 'want-restart' }
   | { type: 'want-linger' }
   | { type: 'want-password' }
   | Started

@@ -1,4 +1,4 @@
-/** Gives the installer what it asks for on its way: koffi, and leave to use sudo for lingering. */
+/** Gives the installer what it asks for on its way: koffi, leave to restart the server, and leave to use sudo for lingering. */
 import { errorMessage } from '../../protocol/errors.js';
 import type { Started } from '../../protocol/installer.js';
 import type { InstallerLink } from './installer-link.js';
@@ -9,6 +9,7 @@ export interface Attendance {
   supplies: Supplies;
   /** Undefined to ask. */
   linger: boolean | undefined;
+  whyBusy: () => Promise<string | null>;
   onNote: (note: string) => void;
 }
 
@@ -17,11 +18,11 @@ const LINGER_OFFER =
 
 export async function attendInstall(
   link: InstallerLink,
-  { name, supplies, linger, onNote }: Attendance,
+  { name, supplies, linger, whyBusy, onNote }: Attendance,
 ): Promise<{ started: Started; hasDeclinedLinger: boolean }> {
   let hasDeclinedLinger = linger === false;
   for (;;) {
-    const report = await link.expect('started', 'want-koffi', 'want-linger', 'want-password');
+    const report = await link.expect('started', 'want-koffi', 'want-restart', 'want-linger', 'want-password');
     if (report.type === 'started') return { started: report, hasDeclinedLinger };
     if (report.type === 'want-koffi') {
       const files = await supplies.koffiFiles(report.platform).catch((error: unknown) => {
@@ -31,6 +32,8 @@ export async function attendInstall(
         return null;
       });
       link.send({ action: 'koffi', files });
+    } else if (report.type === 'want-restart') {
+      link.send({ action: 'answer', text: await whyBusy() });
     } else if (report.type === 'want-linger') {
       const answer = linger === undefined ? await link.shell.ask('offer', LINGER_OFFER) : null;
       hasDeclinedLinger ||= answer === 'no';

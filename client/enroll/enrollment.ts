@@ -116,8 +116,7 @@ export class Enrollment {
       const formerLink = await this.#openFormerServer();
       const link = await this.#openLink(this.#route, this.#system, true);
       const { host, proxy, sentVariables } = await resolveSshHost(this.#route);
-      const busy = await this.#whyBusy();
-      const formerPort = formerLink && (await this.#retire(formerLink, busy));
+      const formerPort = formerLink && (await this.#retire(formerLink));
       link.send({
         action: 'install',
         system: this.#system,
@@ -128,7 +127,6 @@ export class Enrollment {
         keepsPrivacy: via === 'auto' || (via === 'ssh' && !this.#request.via),
         publicKeyPem: identity.publicKeyPem,
         keyName: identity.name,
-        busy,
         force: this.#request.force ?? false,
         runtimeName: link.sentRuntime,
         koffiVersion: koffi.version,
@@ -137,6 +135,7 @@ export class Enrollment {
       const { started, hasDeclinedLinger } = await attendInstall(link, {
         name: this.#request.name,
         supplies: this.#supplies,
+        whyBusy: () => this.#whyBusy(),
         linger: this.#request.linger ?? (this.#remembered?.hasDeclinedLinger ? false : undefined),
         onNote: (note) => this.#notes.push(note),
       });
@@ -265,7 +264,8 @@ export class Enrollment {
   }
 
   /** Gives the port that has become free. */
-  async #retire(link: InstallerLink, busy: string | null): Promise<number | null> {
+  async #retire(link: InstallerLink): Promise<number | null> {
+    const busy = await this.#whyBusy();
     if (busy) throw new SysadmError('conflict', busy);
     link.send({
       action: 'retire',

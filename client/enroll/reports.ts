@@ -41,6 +41,7 @@ export const reportSchema: z.ZodMiniType<Report> = z.union([
     step: z.enum(['check', 'copy', 'register', 'start', 'undo', 'remove']),
   }),
   z.object({ type: z.literal('want-koffi'), platform: line }),
+  z.object({ type: z.literal('want-restart') }),
   z.object({ type: z.literal('want-linger') }),
   z.object({ type: z.literal('want-password') }),
   z.object({

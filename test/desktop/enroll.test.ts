@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
@@ -13,11 +13,13 @@ import {
   fill,
   goTo,
   outputOf,
+  rowOf,
   run,
   see,
   startDesktop,
   submit,
 } from './support/desktop.js';
+import { pathWithSsh } from './support/ssh.js';
 
 /** A port on loopback that leads to the same port in the host's private network. */
 async function forwardedAddress(network) {
@@ -38,25 +40,93 @@ async function forwardedAddress(network) {
   return `127.0.0.1:${port}`;
 }
 
+/** The app stays where Playwright reaches it, and only its ssh enters the host's network. */
+async function openBeside(host) {
+  const holder = host.onNetwork(['sh', '-c', 'echo in; exec cat'], { input: null }).child;
+  await once(holder.stdout, 'data');
+  const network = `--net=/proc/${holder.pid}/ns/net`;
+  const { open, session } = await startDesktop({ tray: false });
+  const PATH = pathWithSsh(session, host.sshConfig, `nsenter ${network}`);
+  return { ...(await open({ env: { PATH, npm_config_offline: 'true' } })), session, network };
+}
+
+test.skipIf(!canMakeHosts)(
+  'with only user@host typed a machine is reached through SSH, diagnosed, upgraded and asked for (needs root)',
+  async () => {
+    const host = await startSshHost();
+    const { page } = await openBeside(host);
+    const shot = (n) => page.screenshot({ path: `/tmp/shots/${n}.png` });
+    await click(page, 'Add another machine');
+    await fill(page, { 'SSH destination': 'test-admin@box' });
+    await page.getByText('Route, port and address').click();
+    await shot(1);
+    await click(page, 'Install');
+    await see(page, 'box: Installed.');
+    await shot(2);
+    await submit(page, 'Done');
+    expect(host.listeners()).toBe('127.0.0.1:12150');
+    await run(page, 'id -un');
+    await expect.poll(() => outputOf(page)).toBe('test-admin');
+
+    host.sh(
+      `sed -i 's/^var version\\([0-9]*\\) = "[0-9.]*"/var version\\1 = "0.0.1"/' /home/*/.local/lib/*/*-server.cjs`,
+    );
+    host.sh('pkill -f "sysadm-serve[r].cjs"');
+    await goTo(page, 'Machines');
+    await see(rowOf(page, 'box'), 'Out of date');
+    await shot(3);
+    await click(page, 'Upgrade 1 server…');
+    await shot(4);
+    await click(dialogOf(page), 'Upgrade');
+    await see(page, 'box: Upgraded.');
+    await submit(page, 'Done');
+    await page.getByText('Out of date').first().waitFor({ state: 'detached' });
+
+    const dropLink = () => host.sh('pkill -f "^sshd: test-admin@"');
+    host.sh(': > /etc/ssh/test-keys');
+    dropLink();
+    await see(rowOf(page, 'box'), 'Needs you');
+    await shot(5);
+    await click(page, 'box');
+    await shot(6);
+    await click(page, 'Diagnose…');
+    await see(dialogOf(page).getByRole('list', { name: 'Checks' }), /cannot log in by itself/);
+    await expectAccessible(page);
+    await shot(7);
+    await submit(page, 'Done');
+    await click(page, 'Connect…');
+    await shot(8);
+    await click(dialogOf(page), 'Connect');
+    await fill(page, { Answer: 'admin secret' });
+    await click(page, 'Continue');
+    await see(page, 'box: Connected.');
+    await submit(page, 'Done');
+    await see(page, 'Through SSH to test-admin@box');
+    await shot(9);
+
+    dropLink();
+    await click(page, 'Connect…');
+    await page.getByLabel(/Add a key of SysAdm's own/).check();
+    await click(dialogOf(page), 'Connect');
+    await fill(page, { Answer: 'admin secret' });
+    await click(page, 'Continue');
+    await see(page, 'box: Already up to date.');
+    await submit(page, 'Done');
+    await see(page, 'Through SSH to test-admin@box');
+
+    await goTo(page, 'Settings');
+    await click(page, 'Open the log…');
+    await see(dialogOf(page), /was started over SSH/);
+    await shot(10);
+    expect(await dialogOf(page).innerText()).not.toContain('admin secret');
+  },
+);
+
 test.skipIf(!canMakeHosts)(
   'enrolling over SSH, alone and from a list, and uninstalling (needs root, for namespaces)',
   async () => {
     const host = await startSshHost();
-    const holder = host.onNetwork(['sh', '-c', 'echo in; exec cat'], { input: null }).child;
-    await once(holder.stdout, 'data');
-    const network = `--net=/proc/${holder.pid}/ns/net`;
-    const { open, session } = await startDesktop({ tray: false });
-    // The app stays where Playwright reaches it, and only its ssh enters the host's network.
-    const bin = join(session.home, 'bin');
-    mkdirSync(bin);
-    writeFileSync(
-      join(bin, 'ssh'),
-      `#!/bin/sh\nexec nsenter ${network} /usr/bin/ssh -F ${host.sshConfig} "$@"\n`,
-      { mode: 0o755 },
-    );
-    const { page, chooseFile } = await open({
-      env: { PATH: `${bin}:${session.env.PATH}`, npm_config_offline: 'true' },
-    });
+    const { page, chooseFile, session, network } = await openBeside(host);
 
     await click(page, 'Add another machine');
     await page.getByText('Route, port and address').click();

@@ -136,7 +136,7 @@ describe.skipIf(!canMakeHosts)('the route through SSH (needs root, for namespace
       'test-admin\r\n',
     );
 
-    await host.onTerminal([...enrol, '--own-key'], [password, password]);
+    await host.onTerminal([...enrol, '--own-key'], [password]);
     expect(await runOn(host, 'web', 'id -un')).toBe('test-admin\n');
     const withOwnKey = (...words) =>
       host.onNetwork([

@@ -13,10 +13,19 @@ test('stock Debian is enrolled for an account and then for root, and outlives a 
   const startUp = `umask 002; export PATH=~/bin:$PATH TRICKY='a "b" $c \\d %e'\n`;
   await machine.sh('cat > .bashrc', { ...ACCOUNT, input: startUp });
 
-  expect(await operator.enroll('web', ['--tag', 'front', '--linger'])).toMatchObject({
+  expect(await operator.enroll('web', ['--tag', 'front', '--no-linger'])).toMatchObject({
     state: 'installed',
-    notes: [],
+    machine: { via: 'ssh' },
+    notes: [expect.stringContaining('does not start at boot')],
   });
+  expect(await machine.sh('ss -Hltn "sport != 22"')).toMatch(/^LISTEN +\d+ +\d+ +127.0.0.1:12150 .*$/);
+  await machine.reboot();
+  expect((await machine.ssh('pgrep -f "sysadm-serve[r]"')).code).toBe(1);
+  await operator.waitUntilOnline('web');
+  expect(await operator.run('web', SURROUNDINGS)).toBe(await machine.sh(SURROUNDINGS, ACCOUNT));
+
+  expect(await operator.enroll('web', ['--linger'])).toMatchObject({ state: 'upgraded', notes: [] });
+  await machine.sh('systemctl --user stop sysadm-server', ACCOUNT);
   expect(await operator.run('web', SURROUNDINGS)).toBe(await machine.sh(SURROUNDINGS, ACCOUNT));
   expect(await operator.run('web', `cd .local/lib/${LOAD_KOFFI}`)).toBe('7');
 
@@ -25,6 +34,13 @@ test('stock Debian is enrolled for an account and then for root, and outlives a 
     expect.stringMatching(/not enough.*systemctl restart user@1000.service/),
   ]);
   await machine.reboot();
+  // Before any connection of ours could start it.
+  await expect
+    .poll(async () => (await machine.ssh('pgrep -f "sysadm-serve[r].cjs"')).code, {
+      timeout: 120_000,
+      interval: 2000,
+    })
+    .toBe(0);
   await operator.waitUntilOnline('web');
   expect(await operator.run('web', 'id -Gn')).toContain('adm');
 
@@ -42,6 +58,7 @@ test('stock Debian is enrolled for an account and then for root, and outlives a 
   expect(JSON.parse((await job.ended).stdout)).toMatchObject({ state: 'interrupted' });
   expect(await operator.run('web', 'cat /root/ledger')).toBe('once');
   expect(await operator.run('web', `cd /usr/local/lib/${LOAD_KOFFI}`)).toBe('7');
+  expect((await operator.sysadm(['doctor', 'web'])).stdout).toContain('Nothing is wrong');
 
   await operator.uninstallWithoutTrace('web');
 });

@@ -8,6 +8,13 @@ import { createProfile, testKey } from '../../support/profile.js';
 import { cacheFolder } from './disk.js';
 import { SUDO_PASSWORD } from './virtual-machine.js';
 
+/** The real packages, from the user's registry, once for all runs. */
+export function shareDownloads(home) {
+  for (const folder of [home, join(cacheFolder, 'downloads')])
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+  symlinkSync(join(cacheFolder, 'downloads'), join(home, 'downloads'));
+}
+
 /** Someone with a fresh profile, who uses today's `sysadm`, or the one in `dist`, on a virtual machine. */
 export async function createOperator(machine, { dist: firstDist = join(projectRoot, 'dist') } = {}) {
   const { home, env } = createProfile();
@@ -18,9 +25,7 @@ export async function createOperator(machine, { dist: firstDist = join(projectRo
     });
   const sysadm = (args, options?) => start(args, options).ended;
   await succeed(sysadm(['key', 'import', fileOf(testKey().privateKey)], { dist: firstDist }));
-  // The real packages, from the user's registry, once for all runs.
-  mkdirSync(join(cacheFolder, 'downloads'), { recursive: true });
-  symlinkSync(join(cacheFolder, 'downloads'), join(home, 'downloads'));
+  shareDownloads(home);
 
   const tryToRun = (name, line) => sysadm(['run', '--on', name, '--', 'sh', '-c', line], { input: '' });
   const route = machine.address ? ['--port', String(machine.openPort), '--address', machine.address] : [];
