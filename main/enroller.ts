@@ -94,7 +94,10 @@ export class Enroller extends EventEmitter<{ change: [] }> {
       ask: (question, signal) => this.#ask(state, question, signal),
       onProgress: ({ name, ...progress }) => {
         const steps = rows.get(name)?.steps ?? [];
-        if (steps.at(-1)?.step === progress.step) steps.pop();
+        const last = steps.at(-1)?.step;
+        // A direct login that is followed by another way has not succeeded, so it gets no tick.
+        if (last === progress.step || (last === 'verify' && ['close', 'tunnel'].includes(progress.step)))
+          steps.pop();
         steps.push(progress);
         this.emit('change');
       },

@@ -78,7 +78,7 @@ export function describeRoute(route: MachineRoute, bridges: readonly { id: strin
     case 'direct':
       return route.address;
     case 'ssh':
-      return `Through SSH to ${route.target}`;
+      return `${route.target}, through SSH`;
     case 'bridge':
       return `Through ${bridges.find(({ id }) => id === route.bridgeId)?.name ?? 'a bridge'}`;
   }

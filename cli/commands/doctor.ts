@@ -13,7 +13,12 @@ function describe(name: string, { findings, cure }: Examination, isAlone: boolea
   const lines = findings.map(
     ({ check, state, text }) => `  ${marks[state].padEnd(6)}${checkLabels[check].padEnd(9)}${text}`,
   );
-  return [`${name}:`, ...lines, cure ? `  Cure: ${cure}` : '  Nothing is wrong.'].join('\n');
+  return [
+    `${name}:`,
+    ...lines,
+    cure ? `  Cure: ${cure.text}` : '  Nothing is wrong.',
+    ...(cure?.command ? [`    ${cure.command}`] : []),
+  ].join('\n');
 }
 
 async function doctor(client: Client, selector: string, { json }: { json?: boolean }): Promise<void> {

@@ -19,9 +19,15 @@ export interface Finding {
   text: string;
 }
 
+export interface Cure {
+  text: string;
+  /** A command line that does it. */
+  command?: string;
+}
+
 export interface Examination {
   /** In the order of `checks`, as far as they could be made. */
   findings: Finding[];
   /** For the first that is bad. */
-  cure: string | null;
+  cure: Cure | null;
 }

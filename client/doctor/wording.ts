@@ -2,7 +2,7 @@
 import { errorMessage, SysadmError } from '../../protocol/errors.js';
 import { traitsOf, type MachineRoute } from '../../protocol/route.js';
 import type { Machine } from '../types.js';
-import type { Check, Finding } from './types.js';
+import type { Check, Cure, Finding } from './types.js';
 
 type Texts = Partial<Record<Check, string>>;
 
@@ -41,48 +41,72 @@ export function passedFinding(check: Check, machine: Machine): Finding {
     : { check, state: 'skipped', text: 'Not needed on this route.' };
 }
 
-function routeCures({ name }: Machine): Record<MachineRoute['kind'], Texts> {
-  const enrol = `sysadm machine enroll ${name}`;
+type Cures = Partial<Record<Check, [text: string, command?: string]>>;
+
+function routeCures({ name }: Machine): Record<MachineRoute['kind'], Cures> {
+  const [enrol, edit] = [`machine enroll ${name}`, `machine edit ${name}`];
   return {
     local: {
-      server: "Look at SysAdm's log, and check that the disk of your profile has room.",
-      version: 'Quit SysAdm and start it again, once no job is running on this computer.',
+      server: ["Look at SysAdm's log, and check that the disk of your profile has room."],
+      version: ['Quit SysAdm and start it again, once no job is running on this computer.'],
     },
     direct: {
-      name: `Check your network or VPN, or correct the address: sysadm machine edit ${name} --address HOST`,
-      route: `Check that the machine is up, and that its firewall lets you in. If only SSH gets through: ${enrol} --via ssh`,
-      server: `Start sysadm-server there, or have that done: ${enrol}`,
+      name: ['Check your network or VPN, or correct the address.', `${edit} --address HOST`],
+      route: [
+        'Check that the machine is up, and that its firewall lets you in. If only SSH gets through, change the route.',
+        `${enrol} --via ssh`,
+      ],
+      server: ['Start sysadm-server there, or enrol the machine again.', enrol],
     },
     bridge: {
-      name: "Check your network or VPN, and the bridge's address.",
-      route: 'Mend the bridge first: sysadm bridge list --check',
-      server: 'Check that the machine is up, and that its server runs and can reach the bridge.',
-      login: 'Register your key there, with "sysadm-server import-key".',
-      version: 'Install the newer sysadm-server there.',
+      name: ["Check your network or VPN, and the bridge's address."],
+      route: ['Mend the bridge first.', 'bridge list --check'],
+      server: ['Check that the machine is up, and that its server runs and can reach the bridge.'],
+      login: ['Register your key there, with "sysadm-server import-key".'],
+      version: ['Install the newer sysadm-server there.'],
     },
     ssh: {
-      name: `Check your network or VPN and your SSH configuration, or correct the destination: sysadm machine edit ${name} --ssh-target USER@HOST`,
-      route: 'Check that the machine and any jump host are up, and that a firewall lets SSH through.',
-      ssh: 'Make "ssh" itself log in there and run a command.',
-      server: `Install and start it again: ${enrol}`,
+      name: [
+        'Check your network or VPN and your SSH configuration, or correct the destination.',
+        `${edit} --ssh-target USER@HOST`,
+      ],
+      route: ['Check that the machine and any jump host are up, and that a firewall lets SSH through.'],
+      ssh: ['Make "ssh" itself log in there and run a command.'],
+      server: ['Enrol the machine again, which installs and starts its server.', enrol],
     },
   };
 }
 
-export function cureFor(check: Check, machine: Machine, error?: unknown): string {
-  const [{ name }, code] = [machine, error instanceof SysadmError ? error.code : undefined];
-  const enrol = `sysadm machine enroll ${name}`;
+function cureOf(check: Check, machine: Machine, error: unknown): Cures[Check] {
+  const code = error instanceof SysadmError ? error.code : undefined;
+  const [enrol, trust] = [`machine enroll ${machine.name}`, `machine trust ${machine.name}`];
   if (code === 'ssh-needs-person' && !errorMessage(error).includes('host key'))
-    return `Answer SSH when you connect, in the app or from a terminal. To be asked no more, give SysAdm a key of its own: ${enrol} --own-key`;
+    return [
+      "Answer SSH when you connect. To be asked no more, add a key of SysAdm's own.",
+      `${enrol} --own-key`,
+    ];
   if (code === 'keychain-locked' || code === 'passphrase-needed' || code === 'wrong-passphrase')
-    return 'Unlock your keys.';
-  const general: Texts = {
+    return ['Unlock your keys.'];
+  const general: Cures = {
     key: machine.fingerprint
-      ? `Find out why it differs. If the server was installed anew: sysadm machine trust ${name}`
-      : `Enrol the machine, or compare that key with "sysadm-server fingerprint" there and run: sysadm machine trust ${name}`,
-    login: `Register your key again: ${enrol}${traitsOf(machine).takesPassword ? `, or with a password: sysadm machine login ${name}` : ''}`,
-    clock: 'Set the clock that is wrong, best by turning on NTP. Until then, the times of its jobs are off.',
-    version: `Upgrade it: ${enrol}`,
+      ? ['Find out why it differs. Trust the new key only if the server was installed anew.', trust]
+      : [
+          'Enrol the machine, or compare that key with "sysadm-server fingerprint" there and trust it.',
+          trust,
+        ],
+    login: [
+      `Register your key again, by enrolling${traitsOf(machine).takesPassword ? ' or by logging in with a password' : ''}.`,
+      enrol,
+    ],
+    clock: [
+      'Set the clock that is wrong, best by turning on NTP. Until then, the times of its jobs are off.',
+    ],
+    version: ['Upgrade the server.', enrol],
   };
-  return routeCures(machine)[machine.route.kind][check] ?? general[check] ?? 'Try again.';
+  return routeCures(machine)[machine.route.kind][check] ?? general[check];
+}
+
+export function cureFor(check: Check, machine: Machine, error?: unknown): Cure {
+  const [text, command] = cureOf(check, machine, error) ?? ['Try again.'];
+  return { text, ...(command && { command: `sysadm ${command}` }) };
 }

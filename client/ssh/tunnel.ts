@@ -54,7 +54,7 @@ function streamOf(ssh: ChildProcessWithoutNullStreams): Duplex {
   });
   ssh.stdout.on('data', (chunk: Buffer) => stream.push(chunk) || ssh.stdout.pause());
   ssh.stdout.once('close', () => stream.push(null));
-  return stream;
+  return stream.once('end', () => stream.destroy());
 }
 
 function discard(ssh: ChildProcessWithoutNullStreams): void {

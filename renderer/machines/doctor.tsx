@@ -35,7 +35,12 @@ function Findings({ machineId }: { machineId: string }): ReactNode {
               <FindingRow key={finding.check} finding={finding} />
             ))}
           </ol>
-          {cure ? <Banner tone="warn">{cure}</Banner> : <p role="status">Nothing is wrong.</p>}
+          {cure ? <Banner tone="warn">{cure.text}</Banner> : <p role="status">Nothing is wrong.</p>}
+          {cure?.command && (
+            <p className="muted small">
+              From a terminal: <span className="mono">{cure.command}</span>
+            </p>
+          )}
         </>
       )}
     </Loaded>

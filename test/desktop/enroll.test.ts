@@ -55,14 +55,11 @@ test.skipIf(!canMakeHosts)(
   async () => {
     const host = await startSshHost();
     const { page } = await openBeside(host);
-    const shot = (n) => page.screenshot({ path: `/tmp/shots/${n}.png` });
     await click(page, 'Add another machine');
     await fill(page, { 'SSH destination': 'test-admin@box' });
     await page.getByText('Route, port and address').click();
-    await shot(1);
     await click(page, 'Install');
     await see(page, 'box: Installed.');
-    await shot(2);
     await submit(page, 'Done');
     expect(host.listeners()).toBe('127.0.0.1:12150');
     await run(page, 'id -un');
@@ -74,9 +71,7 @@ test.skipIf(!canMakeHosts)(
     host.sh('pkill -f "sysadm-serve[r].cjs"');
     await goTo(page, 'Machines');
     await see(rowOf(page, 'box'), 'Out of date');
-    await shot(3);
     await click(page, 'Upgrade 1 server…');
-    await shot(4);
     await click(dialogOf(page), 'Upgrade');
     await see(page, 'box: Upgraded.');
     await submit(page, 'Done');
@@ -86,23 +81,18 @@ test.skipIf(!canMakeHosts)(
     host.sh(': > /etc/ssh/test-keys');
     dropLink();
     await see(rowOf(page, 'box'), 'Needs you');
-    await shot(5);
     await click(page, 'box');
-    await shot(6);
     await click(page, 'Diagnose…');
     await see(dialogOf(page).getByRole('list', { name: 'Checks' }), /cannot log in by itself/);
     await expectAccessible(page);
-    await shot(7);
     await submit(page, 'Done');
     await click(page, 'Connect…');
-    await shot(8);
     await click(dialogOf(page), 'Connect');
     await fill(page, { Answer: 'admin secret' });
     await click(page, 'Continue');
     await see(page, 'box: Connected.');
     await submit(page, 'Done');
-    await see(page, 'Through SSH to test-admin@box');
-    await shot(9);
+    await see(page, 'test-admin@box, through SSH');
 
     dropLink();
     await click(page, 'Connect…');
@@ -112,13 +102,13 @@ test.skipIf(!canMakeHosts)(
     await click(page, 'Continue');
     await see(page, 'box: Already up to date.');
     await submit(page, 'Done');
-    await see(page, 'Through SSH to test-admin@box');
+    await see(page, 'test-admin@box, through SSH');
 
     await goTo(page, 'Settings');
     await click(page, 'Open the log…');
     await see(dialogOf(page), /was started over SSH/);
-    await shot(10);
-    expect(await dialogOf(page).innerText()).not.toContain('admin secret');
+    // The end of ssh is noticed as such, and not by the silence after it.
+    expect(await dialogOf(page).innerText()).not.toMatch(/admin secret|stopped answering/);
   },
 );
 

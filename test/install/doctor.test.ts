@@ -14,7 +14,7 @@ async function diagnose(host, name = 'web') {
   const bad = findings.find(({ state }) => state === 'bad');
   expect(code).toBe(bad ? 1 : 0);
   return bad
-    ? `${bad.check}: ${bad.text} ${cure}`
+    ? `${bad.check}: ${bad.text} ${cure.text} ${cure.command}`
     : findings.map(({ check, state }) => `${check} ${state}`).join();
 }
 
