@@ -67,6 +67,7 @@ export async function prepareFor(client: Client, machineIds: readonly string[]):
   await answerSsh(
     client,
     client.machines.list().filter((machine) => wanted.has(machine.id) && isThroughSsh(machine)),
+    wanted.size > 1,
   );
 }
 

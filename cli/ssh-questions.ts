@@ -23,11 +23,15 @@ export async function askAtTerminal(
 }
 
 /** Connects, one by one, those whose SSH turns out to need a person. */
-export async function answerSsh(client: Client, machines: readonly Machine[]): Promise<void> {
+export async function answerSsh(
+  client: Client,
+  machines: readonly Machine[],
+  areOthersWaiting: boolean,
+): Promise<void> {
   if (!canAsk()) return;
   await Promise.race([
     Promise.all(machines.map(({ id }) => client.machines.connectOnce(id))),
-    sleep(REFUSAL_PATIENCE_MS, undefined, { ref: false }),
+    ...(areOthersWaiting ? [sleep(REFUSAL_PATIENCE_MS, undefined, { ref: false })] : []),
   ]);
   for (const { id, name } of machines) {
     if (client.machines.status(id).state !== 'needs-ssh') continue;

@@ -60,10 +60,10 @@ function addLine(file: string, line: string): boolean {
   return true;
 }
 
-/** In one step, since half a file would lock its owner out. Gives the lines that went. */
-function removeLines(file: string, isRemoved: (line: string) => boolean): string[] {
+/** In one step, since half a file would lock its owner out. */
+function removeLines(file: string, isRemoved: (line: string) => boolean): void {
   const lines = linesOf(file);
-  if (!lines.some(isRemoved)) return [];
+  if (!lines.some(isRemoved)) return;
   const real = realpathSync(file);
   const draft = `${real}.sysadm-${process.pid}`;
   try {
@@ -74,7 +74,6 @@ function removeLines(file: string, isRemoved: (line: string) => boolean): string
   } finally {
     rmSync(draft, { force: true });
   }
-  return lines.filter(isRemoved);
 }
 
 /** Gives notes for a person. */
@@ -91,11 +90,10 @@ export function allowRelayKey(site: Site, login: Login, publicKey: string, chang
 }
 
 /** Gives notes for a person. */
-export function removeRelayKeys(site: Site, login: Login, changes: Changes): string[] {
+export function removeRelayKeys(site: Site, login: Login): string[] {
   try {
     const isOurs = (line: string): boolean => line.startsWith(restrictionFor(site));
-    for (const line of asSshAccount(login, (file) => removeLines(file, isOurs)))
-      changes.onUndo(() => asSshAccount(login, (file) => addLine(file, line)));
+    asSshAccount(login, (file) => removeLines(file, isOurs));
     return [];
   } catch (error) {
     return [`Any key of SysAdm's own is still in authorized_keys: ${errorMessage(error)}`];

@@ -21,7 +21,7 @@ const login: Login = { nodePath, user, umask: process.umask(0o022) };
 async function perform(site: Site, order: InstallOrder | UninstallOrder | RetireOrder): Promise<string[]> {
   if (order.action === 'uninstall') return uninstall(site, login, order);
   if (order.action === 'retire') {
-    const port = await retire(site, login, order, changes);
+    const port = await retire(site, order, changes);
     await client.ask({ type: 'retired', port }, 'commit');
     changes.commit();
     return port === null ? [] : uninstall(site, login, order);

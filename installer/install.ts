@@ -64,7 +64,7 @@ function saveRecord(site: Site, record: InstallRecord, changes: Changes): void {
 export async function closePort(site: Site, fingerprint: string, changes: Changes): Promise<void> {
   const open = readRecord(site);
   if (!open) throw new Error(`${site.recordFile} has gone.`);
-  const record: InstallRecord = { ...open, isPrivate: true };
+  const record: InstallRecord = { ...open, version: 2, isPrivate: true };
   await runnerFor(site, open).stop();
   saveRecord(site, record, changes);
   await startAndWait(site, record, fingerprint);
@@ -89,7 +89,7 @@ export async function install(work: Installing): Promise<{ started: Started; not
   const environment = formatVariables(variables);
   const isPrivate = before && order.keepsPrivacy ? before.isPrivate === true : order.isPrivate;
   const record: InstallRecord = {
-    version: 1,
+    version: isPrivate ? 2 : 1,
     machineId: machineId(),
     runner,
     nodePath,

@@ -31,7 +31,8 @@ export interface Login {
 
 /** With the site, all that it takes to start or stop the server. */
 export interface InstallRecord {
-  version: 1;
+  /** 2 only with `isPrivate`, so that a SysAdm that would open the port refuses the record. */
+  version: 1 | 2;
   /** Tells machines apart that share a home folder. */
   machineId: string;
   runner: 'systemd' | 'background';
@@ -73,7 +74,8 @@ export function readRecord({ recordFile }: Site): InstallRecord | undefined {
   } catch {
     throw new Error(`${recordFile} is damaged. Stop the server there, delete that file, and enrol again.`);
   }
-  if (record.version !== 1) throw new Error('A newer SysAdm installed the server there. Upgrade this one.');
+  if (![1, 2].includes(record.version))
+    throw new Error('A newer SysAdm installed the server there. Upgrade this one.');
   if (record.machineId !== machineId()) {
     throw new Error(
       `Another machine that shares this folder has its server in it. Install for root instead, or delete ${recordFile} if that machine is gone.`,

@@ -1,7 +1,7 @@
 import { existsSync, rmSync } from 'node:fs';
 import type { RetireOrder, UninstallOrder } from '../protocol/installer.js';
 import { removeRelayKeys } from './authorized-keys.js';
-import { Changes } from './changes.js';
+import type { Changes } from './changes.js';
 import { runnerFor } from './runners.js';
 import { readRecord, type Login, type Site } from './site.js';
 import { readFingerprint, startAndWait } from './start.js';
@@ -23,12 +23,7 @@ function checkIsMeant(site: Site, wanted: string | null): void {
 }
 
 /** Stops the server in a way that can be undone. Gives its port, or null if there is none. */
-export async function retire(
-  site: Site,
-  login: Login,
-  order: RetireOrder,
-  changes: Changes,
-): Promise<number | null> {
+export async function retire(site: Site, order: RetireOrder, changes: Changes): Promise<number | null> {
   const record = readRecord(site);
   if (!record) return null;
   checkIsMeant(site, order.fingerprint);
@@ -36,8 +31,6 @@ export async function retire(
   if (runner.isRunning())
     changes.onUndo(() => startAndWait(site, record, readFingerprint(site, record.nodePath)));
   await runner.stop();
-  // sshd heeds the first line with a key, which would lead to this server and not to its successor.
-  removeRelayKeys(site, login, changes);
   return record.port;
 }
 
@@ -58,6 +51,6 @@ export async function uninstall(
   await runnerFor(site, record).stop();
   if (order.purge) rmSync(site.dataDir, { recursive: true, force: true });
   rmSync(site.programDir, { recursive: true, force: true });
-  const notes = removeRelayKeys(site, login, new Changes());
+  const notes = removeRelayKeys(site, login);
   return order.purge ? notes : [...notes, `Its keys and history remain in ${site.dataDir}.`];
 }

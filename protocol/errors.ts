@@ -71,6 +71,8 @@ export class LegError extends SysadmError {
     readonly leg: Leg,
     message: string,
     code: ErrorCode = 'unreachable',
+    /** Earlier legs that the try may not have passed. */
+    readonly unknown: Leg[] = [],
   ) {
     super(code, message);
   }

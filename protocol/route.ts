@@ -30,8 +30,8 @@ export interface Pace {
 }
 
 export const USUAL_PACE: Pace = { patienceMs: 10_000, leastRetryMs: 0 };
-/** A login takes longer and may have to start the server, and firewalls count SSH connections. */
-const SSH_PACE: Pace = { patienceMs: 30_000, leastRetryMs: 3000 };
+/** A login takes longer and may have to start the server, and `ufw limit` blocks at six tries in 30 s. */
+const SSH_PACE: Pace = { patienceMs: 30_000, leastRetryMs: 7000 };
 
 const traits: Record<MachineRoute['kind'], Traits> = {
   local: { isRemote: false, takesPassword: false, canEnroll: false, pace: USUAL_PACE },

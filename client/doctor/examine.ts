@@ -26,7 +26,7 @@ interface Parts {
 type Stop = { check: Check; error: unknown; unknown?: Check[] };
 
 function stopAt(error: unknown, otherwise: Check): Stop {
-  if (error instanceof LegError) return { check: error.leg, error };
+  if (error instanceof LegError) return { check: error.leg, error, unknown: error.unknown };
   const code = error instanceof SysadmError ? error.code : undefined;
   return { check: code === 'untrusted' ? 'key' : code === 'unreachable' ? 'server' : otherwise, error };
 }
@@ -114,7 +114,7 @@ export async function examine(parts: Parts, machine: Machine): Promise<Examinati
       .slice(0, checks.indexOf(end))
       .map((check) =>
         unknown.includes(check)
-          ? { check, state: 'skipped', text: 'Not tried.' }
+          ? { check, state: 'skipped', text: 'Not known.' }
           : passedFinding(check, machine),
       );
   if ('check' in reached) {

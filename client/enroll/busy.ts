@@ -1,4 +1,4 @@
-import { SysadmError } from '../../protocol/errors.js';
+import { LegError, SysadmError } from '../../protocol/errors.js';
 import { traitsOf } from '../../protocol/route.js';
 import type { Connections } from '../connections/connections.js';
 import type { Session } from '../connections/session.js';
@@ -21,19 +21,21 @@ export async function whyBusy(
   try {
     session =
       current ??
-      (await routes
-        .open(machine, { signal: AbortSignal.timeout(traitsOf(machine).pace.patienceMs / 2) })
-        .catch((error: unknown) => {
-          if (!(error instanceof SysadmError) || error.code !== 'ssh-needs-person') throw error;
-          return routes.open(machine, { signal, attendant: { ask } });
-        }));
+      (await routes.open(machine, { signal: AbortSignal.timeout(traitsOf(machine).pace.patienceMs / 2) }));
+  } catch (error) {
+    if (!(error instanceof SysadmError) || error.code !== 'ssh-needs-person') return null;
+  }
+  try {
+    session ??= await routes.open(machine, { signal, attendant: { ask } });
     const { length } = await listServerJobs(session);
     const jobs = length === 1 ? 'A job is' : `${length} jobs are`;
     return length > 0 ? `${jobs} running there and would be interrupted. Wait, cancel, or force it.` : null;
   } catch (error) {
-    // Declining to answer SSH says nothing of the server.
-    if (error instanceof SysadmError && error.message === 'Cancelled.') throw error;
-    return null;
+    // An answer that SSH did not get, or did not take, says nothing of the server.
+    const isUnasked = error instanceof LegError && error.leg === 'ssh';
+    return isUnasked
+      ? `It is not known whether jobs are running there. ${error.message} Try again, or force it.`
+      : null;
   } finally {
     if (session !== current) session?.close();
   }

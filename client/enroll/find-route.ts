@@ -66,8 +66,8 @@ async function tryDirectly(search: RouteSearch): Promise<FoundRoute | string> {
   return failure ?? '';
 }
 
-async function allowOwnKey({ link, home }: RouteSearch): Promise<void> {
-  link.send({ action: 'allow-key', publicKey: await ensureOwnKey(home) });
+async function allowOwnKey({ link, home, enrolled }: RouteSearch): Promise<void> {
+  link.send({ action: 'allow-key', publicKey: await ensureOwnKey(home, enrolled.system) });
   await link.expect('adjusted');
 }
 

@@ -6,7 +6,7 @@ import { REPORT_MARK, type Report } from '../../protocol/installer.js';
 import { openAskpass, questioner, type Askpass, type Questioner } from '../ssh/askpass.js';
 import { SUDO_PROMPT } from './bootstrap.js';
 import { reportSchema } from './reports.js';
-import { endSsh, explainSpawnFailure, spawnSsh, type SshRoute } from '../ssh/ssh-command.js';
+import { endSsh, resolveSshHost, spawnSsh, type SshRoute } from '../ssh/ssh-command.js';
 import { explainSshFailure, hasLoggedIn } from '../ssh/ssh-failure.js';
 import type { EnrollOptions, EnrollQuestion } from './types.js';
 
@@ -70,7 +70,13 @@ export class SshShell {
         this.#relay(kind, text, (answer) => this.#askpass?.answer(answer)),
       );
     const mayPrompt = this.#askpass ?? process.env.SSH_ASKPASS_REQUIRE;
-    this.#ssh = spawnSsh(route, mayPrompt ? [] : ['-o', 'BatchMode=yes'], 'exec sh', this.#askpass?.env);
+    const mayAskOnTheWay = Boolean(mayPrompt && (await resolveSshHost(route)).proxy);
+    this.#ssh = await spawnSsh(
+      { ...route, mayAskOnTheWay },
+      mayPrompt ? [] : ['-o', 'BatchMode=yes'],
+      'exec sh',
+      this.#askpass?.env,
+    );
     this.#listen(this.#ssh);
     this.#slowLogin = setTimeout(onSlowLogin, QUICK_SECONDS * 1000);
     const cancel = (): void => this.stop('Cancelled.');
@@ -161,9 +167,6 @@ export class SshShell {
       if (parts.length > 1 && this.#stage === 'sudo') this.#askForSudo();
       if (this.#stage === 'login' && hasLoggedIn(this.#stderr)) this.#advance('shell', shellPatience);
     });
-    // A broken pipe shows as the end of ssh.
-    ssh.stdin.on('error', () => {});
-    ssh.on('error', (error) => (this.#problem = explainSpawnFailure(error)));
     const finish = (): void => {
       clearTimeout(this.#slowLogin);
       for (const pipe of ssh.stdio) pipe?.destroy();

@@ -1,7 +1,9 @@
 /** Reaching a machine's relay through SSH: as its route, or only to start its server. */
+import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LegError, SysadmError } from '../../protocol/errors.js';
 import { MAY_USE_SUDO, relayCommand } from '../../protocol/relay.js';
+import { Refusals } from '../connections/refusals.js';
 import type { EnrollOptions } from '../enroll/types.js';
 import type { Log } from '../log.js';
 import { enrollmentOf, type Enrolled } from '../machines/enrollments.js';
@@ -42,21 +44,32 @@ export class SshWays {
     [this.#home, this.#database, this.#log] = [home, database, log];
   }
 
-  async open(
-    machine: Machine,
-    target: string,
-    system: boolean,
-    options: SshOptions,
-  ): Promise<Tunnel['stream']> {
+  open(machine: Machine, target: string, system: boolean, options: SshOptions): Promise<Duplex> {
+    const logIn = (): Promise<Duplex> => this.#open(machine, target, system, options);
+    return options.enrolled
+      ? logIn()
+      : this.#refusalsOf(machine).guard(options.attendant !== undefined, logIn);
+  }
+
+  async #open(machine: Machine, target: string, system: boolean, options: SshOptions): Promise<Duplex> {
     const { signal, attendant, enrolled = enrollmentOf(this.#database, machine) } = options;
     const [home, folder] = [this.#home, sshFolder(this.#home)];
     const route = { target: parseSshTarget(target), configFile: enrolled?.sshConfig };
     const known = await resolveSshHost(route);
     const manner = attendant
-      ? withSettings(route, known, folder, attendant.ask ? UNSHARED : [...UNSHARED, 'BatchMode yes'])
+      ? withSettings(
+          { ...route, mayAskOnTheWay: Boolean(attendant.ask && known.proxy) },
+          known,
+          folder,
+          attendant.ask ? UNSHARED : [...UNSHARED, 'BatchMode yes'],
+        )
       : await unattended(route, known, folder);
     if (enrolled?.hasOwnKey)
-      manner.extra.push('-i', ownKeyFile(home), ...asOptions(attendant ? [] : ['IdentitiesOnly yes']));
+      manner.extra.push(
+        '-i',
+        ownKeyFile(home, system),
+        ...asOptions(attendant ? [] : ['IdentitiesOnly yes']),
+      );
     const mayUseSudo = system && performance.now() >= (this.#nextSudo.get(machine.id) ?? 0);
     const command = [relayCommand(system), ...(mayUseSudo ? [MAY_USE_SUDO] : [])].join(' ');
     const { stream, hasStarted } = await this.#inTurn(known.proxy?.value, () =>
@@ -104,9 +117,14 @@ export class SshWays {
   }
 
   /** A person asks for another try. */
-  forgetWaits({ id }: Machine): void {
-    this.#nextSudo.delete(id);
-    this.#lastStart.delete(id);
+  forgetWaits(machine: Machine): void {
+    this.#nextSudo.delete(machine.id);
+    this.#lastStart.delete(machine.id);
+    this.#refusalsOf(machine).forget();
+  }
+
+  #refusalsOf({ id }: Machine): Refusals {
+    return new Refusals(this.#database, `machine/${id}/ssh`, 'ssh-needs-person');
   }
 
   async #inTurn(jumpHost: string | undefined, logIn: () => Promise<Tunnel>): Promise<Tunnel> {

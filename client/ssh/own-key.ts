@@ -9,8 +9,9 @@ export function sshFolder(home: string): string {
   return join(home, 'ssh');
 }
 
-export function ownKeyFile(home: string): string {
-  return join(sshFolder(home), 'relay-key');
+/** sshd ties a key to one command, and an account may lead to its own server and to root's. */
+export function ownKeyFile(home: string, system: boolean): string {
+  return join(sshFolder(home), system ? 'system-key' : 'account-key');
 }
 
 async function keygen(...args: string[]): Promise<string> {
@@ -18,8 +19,8 @@ async function keygen(...args: string[]): Promise<string> {
 }
 
 /** Makes the key if there is none, and gives its public half. */
-export async function ensureOwnKey(home: string): Promise<string> {
-  const file = ownKeyFile(home);
+export async function ensureOwnKey(home: string, system: boolean): Promise<string> {
+  const file = ownKeyFile(home, system);
   if (!existsSync(file)) {
     mkdirSync(sshFolder(home), { recursive: true, mode: 0o700 });
     const draft = mkdtempSync(`${file}-`);

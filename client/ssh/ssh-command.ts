@@ -1,31 +1,39 @@
 import { execFile, spawn, type ChildProcess, type ChildProcessWithoutNullStreams } from 'node:child_process';
+import { once } from 'node:events';
 import { promisify } from 'node:util';
-import { errorCode } from '../../protocol/errors.js';
+import { errorCode, errorMessage, LegError } from '../../protocol/errors.js';
 import type { SshTarget } from '../ssh-target.js';
 
 export interface SshRoute {
   target: SshTarget;
   configFile: string | undefined;
+  /** A jump host may ask a person, and the time that takes counts as connecting. */
+  mayAskOnTheWay?: boolean;
 }
 
 const CONFIG_PATIENCE_MS = 30_000;
 const WITHHELD = /^(SYSADM_PASSPHRASE|LANG|LANGUAGE|LC_.*)$/;
 
+const spawnProblems: Record<string, string> = {
+  ENOENT: 'This computer has no "ssh" program. Install the OpenSSH client.',
+  EMFILE: 'ssh cannot be started: this program has too many files open (ulimit -n).',
+};
+
 /** The first value given wins, so these overrule settings that are meant for interactive logins. */
 const fixedOptions = [
   'RemoteCommand=none',
   'ClearAllForwardings=yes',
-  'ConnectTimeout=20',
   'ServerAliveInterval=10',
   'ServerAliveCountMax=3',
 ].flatMap((option) => ['-o', option]);
 
 /** No terminal, agent or display is forwarded to the machine. */
-export function sshArguments({ target, configFile }: SshRoute, extra: string[]): string[] {
+export function sshArguments({ target, configFile, mayAskOnTheWay }: SshRoute, extra: string[]): string[] {
   return [
     ...(configFile ? ['-F', configFile] : []),
     ...(target.user ? ['-l', target.user] : []),
     ...(target.port ? ['-p', String(target.port)] : []),
+    ...['-o', `ConnectTimeout=${mayAskOnTheWay ? 600 : 20}`],
     ...['-Tax', ...fixedOptions, ...extra, '--', target.host],
   ];
 }
@@ -36,24 +44,27 @@ export function sshEnvironment(): NodeJS.ProcessEnv {
 }
 
 /** In a session of its own, so that neither it nor a jump host's ssh takes over our terminal. */
-export function spawnSsh(
+export async function spawnSsh(
   route: SshRoute,
   extra: string[],
   command: string,
   env: NodeJS.ProcessEnv = {},
-): ChildProcessWithoutNullStreams {
+): Promise<ChildProcessWithoutNullStreams> {
   // At this level ssh says when it has logged in.
-  return spawn('ssh', [...sshArguments(route, ['-o', 'LogLevel=VERBOSE', ...extra]), command], {
+  const ssh = spawn('ssh', [...sshArguments(route, ['-o', 'LogLevel=VERBOSE', ...extra]), command], {
     env: { ...sshEnvironment(), ...env },
     detached: process.platform !== 'win32',
     windowsHide: true,
   });
-}
-
-export function explainSpawnFailure(error: Error): string {
-  return errorCode(error) === 'ENOENT'
-    ? 'This computer has no "ssh" program. Install the OpenSSH client.'
-    : error.message;
+  try {
+    await once(ssh, 'spawn');
+  } catch (error) {
+    const cause = spawnProblems[errorCode(error) ?? ''] ?? errorMessage(error);
+    throw new LegError('ssh', cause, 'unreachable', ['name', 'route']);
+  }
+  // A broken pipe shows as the end of ssh.
+  ssh.stdin.on('error', () => {});
+  return ssh;
 }
 
 /** The whole group: a jump host's ssh and a waiting question too. */
@@ -72,6 +83,8 @@ export interface SshSettings {
   proxy: { kind: 'jump' | 'command'; value: string } | undefined;
   /** `IdentityAgent`, as it is written. */
   agent: string | undefined;
+  /** The kinds of key that it would log in with. */
+  keyTypes: string[];
   /** The names of the variables that `SendEnv` and `SetEnv` give the machine. */
   sentVariables: string[];
 }
@@ -90,14 +103,15 @@ function sentVariablesIn(settings: string): string[] {
 export async function resolveSshHost(route: SshRoute): Promise<SshSettings> {
   const options = { env: sshEnvironment(), timeout: CONFIG_PATIENCE_MS, windowsHide: true };
   // If this fails, so will the connection, which then says why.
-  const { stdout } = await promisify(execFile)('ssh', sshArguments(route, ['-G']), options).catch(() => ({
-    stdout: '',
-  }));
+  const ask = async (): Promise<{ stdout: string }> =>
+    promisify(execFile)('ssh', sshArguments(route, ['-G']), options);
+  const { stdout } = await ask().catch(() => ({ stdout: '' }));
   const [, kind, value = ''] = /^proxy(jump|command) (?!none$)(.*)/m.exec(stdout) ?? [];
   return {
     host: /^hostname (\S+)/m.exec(stdout)?.[1] ?? route.target.host,
     proxy: kind === 'jump' || kind === 'command' ? { kind, value } : undefined,
     agent: /^identityagent (.*)/m.exec(stdout)?.[1],
+    keyTypes: /^pubkeyaccepted(?:algorithms|keytypes) (\w\S*)/m.exec(stdout)?.[1]?.split(',') ?? [],
     sentVariables: sentVariablesIn(stdout),
   };
 }

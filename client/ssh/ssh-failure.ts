@@ -1,5 +1,5 @@
 /** Why `ssh`, the account's shell or `sudo` ended early, and what to do about it. */
-import { LegError } from '../../protocol/errors.js';
+import { LegError, type Leg } from '../../protocol/errors.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { formatSshTarget } from '../ssh-target.js';
 import type { SshRoute } from './ssh-command.js';
@@ -89,7 +89,12 @@ export function explainSshFailure({ target }: SshRoute, { stage, stderr, greetin
 /** Why ssh ended before the relay had spoken. */
 export function relayFailure(route: SshRoute, lastWords: LastWords, isAttended: boolean): LegError {
   const [{ stderr }, name] = [lastWords, formatSshTarget(route.target)];
-  const needsPerson = (cause: string): LegError => new LegError('ssh', cause, 'ssh-needs-person');
+  const isRefused = /Permission denied \(|Too many authentication|Host key verification failed/.test(stderr);
+  // It may have been a jump host that refused.
+  const hasArrived = hasLoggedIn(stderr) || isRefused;
+  const unknown: Leg[] =
+    hasArrived && !/kex_exchange_identification|UNKNOWN port/.test(stderr) ? [] : ['name', 'route'];
+  const needsPerson = (cause: string): LegError => new LegError('ssh', cause, 'ssh-needs-person', unknown);
   if (/^sh: .*sysadm-server\/connect/m.test(stderr))
     return new LegError(
       'server',
@@ -101,12 +106,12 @@ export function relayFailure(route: SshRoute, lastWords: LastWords, isAttended: 
       `The Node.js that ran the server on ${name} has gone, or this account may not run it. Enrol it again.`,
     );
   const explained = explainSshFailure(route, lastWords);
-  if (/Could not resolve hostname/.test(stderr)) return new LegError('name', explained);
+  if (/Could not resolve hostname|connect failed: (Name or service|.*name resolution)/.test(stderr))
+    return new LegError('name', explained);
   if (/connect to host|open failed: connect failed|timed out during banner/.test(stderr))
     return new LegError('route', explained);
+  if (!isRefused) return new LegError('ssh', explained, 'unreachable', unknown);
   // Trying these again and again would get this computer banned.
-  if (!/Permission denied \(|Too many authentication|Host key verification failed/.test(stderr))
-    return new LegError('ssh', explained);
   if (isAttended || /IDENTIFICATION HAS CHANGED/.test(stderr)) return needsPerson(explained);
   return needsPerson(
     /Host key verification failed/.test(stderr)

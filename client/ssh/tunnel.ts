@@ -1,16 +1,17 @@
 /** One `ssh` process with the relay at its far end, as a stream of the server's bytes. */
 import type { ChildProcessWithoutNullStreams } from 'node:child_process';
+import { once } from 'node:events';
 import { Duplex } from 'node:stream';
 import * as z from 'zod/mini';
 import { errorMessage, LegError } from '../../protocol/errors.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { RELAY_MARK, type RelayReport } from '../../protocol/relay.js';
 import { formatSshTarget } from '../ssh-target.js';
-import { openAskpass, questioner } from './askpass.js';
-import { endSsh, explainSpawnFailure, spawnSsh } from './ssh-command.js';
+import { openAskpass, questioner, type Askpass } from './askpass.js';
+import { endSsh, spawnSsh } from './ssh-command.js';
 import { hasLoggedIn, relayFailure } from './ssh-failure.js';
 import type { SshManner } from './unattended.js';
-import type { EnrollOptions } from '../enroll/types.js';
+import type { EnrollOptions, EnrollQuestion } from '../enroll/types.js';
 
 /** Longer than a login and the relay's wait for a server to start. Waiting for a person does not count. */
 const PATIENCE_SECONDS = 70;
@@ -89,7 +90,6 @@ function awaitRelay(ssh: ChildProcessWithoutNullStreams, options: TunnelOptions)
     ssh.stderr
       .setEncoding('utf8')
       .on('data', (text: string) => (stderr = (stderr + text).slice(-KEPT_CHARACTERS)));
-    ssh.on('error', (error) => reject(new LegError('ssh', explainSpawnFailure(error))));
     ssh.once('close', () => {
       const stage = hasLoggedIn(stderr) ? 'shell' : 'login';
       reject(relayFailure(options.route, { stage, stderr, greeting }, options.isAttended));
@@ -97,54 +97,55 @@ function awaitRelay(ssh: ChildProcessWithoutNullStreams, options: TunnelOptions)
   });
 }
 
-export async function openTunnel(options: TunnelOptions): Promise<Tunnel> {
-  const { name, route, extra, command, home, ask, signal } = options;
-  const settled = new AbortController();
-  const question = questioner(name, ask, settled.signal);
-  let giveUp: (problem: string) => void = () => {};
-  const givenUp = new Promise<never>(
-    (_, reject) => (giveUp = (problem) => reject(new LegError('ssh', problem))),
-  );
-  let openQuestions = 0;
-  const askpass =
-    ask && process.platform !== 'win32'
-      ? await openAskpass(home, (kind, text) => {
-          openQuestions++;
-          void question(kind, text)
-            .then((answer) => {
-              if (kind === 'notice' || settled.signal.aborted) return;
-              if (answer === null) giveUp('Cancelled.');
-              else askpass?.answer(answer);
-            })
-            .catch((error: unknown) => giveUp(errorMessage(error)))
-            .finally(() => {
-              openQuestions--;
-              if (!settled.signal.aborted) silence.refresh();
-            });
-        })
-      : undefined;
-  const silence = setTimeout(
-    () =>
-      openQuestions > 0 ||
-      giveUp(`SSH to ${formatSshTarget(route.target)} did not answer in ${PATIENCE_SECONDS} s.`),
-    PATIENCE_SECONDS * 1000,
-  );
-  const ssh = spawnSsh(route, extra, command, { ...options.env, ...askpass?.env });
+function track(ssh: ChildProcessWithoutNullStreams): void {
   running.add(ssh);
-  // A broken pipe shows as the end of ssh. Something that it started may hold its pipes open beyond that.
-  ssh.stdin.on('error', () => {});
+  // Something that it started may hold its pipes open beyond its end.
   ssh.once('exit', () => setTimeout(() => setImmediate(() => discard(ssh)), DRAIN_MS).unref());
   ssh.once('close', () => running.delete(ssh));
-  signal?.addEventListener('abort', () => giveUp('Cancelled.'), { signal: settled.signal });
-  if (signal?.aborted) giveUp('Cancelled.');
+}
+
+export async function openTunnel(options: TunnelOptions): Promise<Tunnel> {
+  const { name, route, extra, command, home, ask, signal } = options;
+  /** Its reason is why the login is given up. */
+  const ended = new AbortController();
+  const givenUp = once(ended.signal, 'abort').then(() => String(ended.signal.reason));
+  const question = questioner(name, ask, ended.signal);
+  const silent = `SSH to ${formatSshTarget(route.target)} did not answer in ${PATIENCE_SECONDS} s.`;
+  const silence = setTimeout(() => openQuestions > 0 || ended.abort(silent), PATIENCE_SECONDS * 1000);
+  let openQuestions = 0;
+  let askpass: Askpass | undefined;
+  let ssh: ChildProcessWithoutNullStreams | undefined;
+
+  async function passOn(kind: EnrollQuestion['kind'], text: string): Promise<void> {
+    const answering = question(kind, text);
+    if (kind === 'notice') return void (await answering);
+    openQuestions++;
+    const answer = await answering;
+    openQuestions--;
+    if (answer === null) ended.abort('Cancelled.');
+    if (answer === null || ended.signal.aborted) return;
+    silence.refresh();
+    askpass?.answer(answer);
+  }
+
   try {
-    const hasStarted = await Promise.race([awaitRelay(ssh, options), givenUp]);
-    return { stream: streamOf(ssh), hasStarted };
+    if (signal?.aborted) throw new LegError('ssh', 'Cancelled.');
+    signal?.addEventListener('abort', () => ended.abort('Cancelled.'), { signal: ended.signal });
+    if (ask && process.platform !== 'win32')
+      askpass = await openAskpass(
+        home,
+        (kind, text) => void passOn(kind, text).catch((error: unknown) => ended.abort(errorMessage(error))),
+      );
+    ssh = await spawnSsh(route, extra, command, { ...options.env, ...askpass?.env });
+    track(ssh);
+    const outcome = await Promise.race([awaitRelay(ssh, options), givenUp]);
+    if (typeof outcome === 'string') throw new LegError('ssh', outcome, 'unreachable', ['name', 'route']);
+    return { stream: streamOf(ssh), hasStarted: outcome };
   } catch (error) {
-    discard(ssh);
+    if (ssh) discard(ssh);
     throw error;
   } finally {
-    settled.abort();
+    ended.abort();
     clearTimeout(silence);
     askpass?.close();
   }

@@ -74,5 +74,9 @@ describe.skipIf(!canMakeHosts)('sysadm doctor (needs root, for namespaces)', () 
     expect(await diagnose(host)).toMatch(/^route: .*Connection refused/);
     await succeed(host.sysadm(['machine', 'edit', 'web', '--ssh-target', 'nowhere.invalid']));
     expect(await diagnose(host)).toMatch(/^name: .*Could not resolve.*--ssh-target/);
+    appendFileSync(host.sshConfig, '  NoSuchSetting yes\n');
+    expect((await host.sysadm(['doctor', 'web'])).stdout).toMatch(
+      /Name +Not known.*Route +Not known.*WRONG SSH/s,
+    );
   });
 });

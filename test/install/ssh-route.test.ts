@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { startAgent } from './support/agent.js';
@@ -49,12 +49,17 @@ describe.skipIf(!canMakeHosts)('the route through SSH (needs root, for namespace
     const host = await startSshHost();
     await succeed(host.enroll(['web', 'behind-jump', '--via', 'ssh']));
     await succeed(host.enroll(['second-user', 'box']));
+    // The first release refuses such a record, where it would open the port.
+    expect(JSON.parse(host.sh('cat /home/test-admin/.local/lib/*/install.json')).version).toBe(2);
     expect(host.listeners()).toBe('127.0.0.1:12150');
     await succeed(host.sysadm(['machine', 'remove', 'second-user']));
 
     const plainConfig = readFileSync(host.sshConfig);
     prependToConfig(host, `ControlMaster auto\nControlPersist 600\nControlPath ${host.folder}/%n\n`);
-    expect(await runOn(host, 'web', 'id -un')).toBe('test-admin\n');
+    // As on macOS. ssh puts the path of its configuration into the jump's command line unquoted.
+    const env = { ...host.env, SYSADM_HOME: join(host.folder, 'Application Support') };
+    symlinkSync(host.env.SYSADM_HOME, env.SYSADM_HOME);
+    expect(await statusOf(host, 'web', { env })).toMatchObject({ state: 'online' });
     await expect.poll(host.sshPids).toEqual([]);
     writeFileSync(host.sshConfig, plainConfig);
 
@@ -132,6 +137,11 @@ describe.skipIf(!canMakeHosts)('the route through SSH (needs root, for namespace
     expect((await host.sysadm(['run', '--on', 'web', '--', 'true'])).stderr).toMatch(
       /cannot log in by itself.*--own-key/s,
     );
+    const refusalsOf = async () => (await host.sysadm(['call', 'rpc/identify', '--on', 'web'])).stderr;
+    expect([await refusalsOf(), await refusalsOf()]).toEqual([
+      expect.stringContaining('cannot log in by itself'),
+      expect.stringContaining('not tried again for now'),
+    ]);
     expect(await host.onTerminal(['run', '--on', 'web', '--', 'id', '-un'], [password])).toContain(
       'test-admin\r\n',
     );
@@ -145,7 +155,7 @@ describe.skipIf(!canMakeHosts)('the route through SSH (needs root, for namespace
         host.sshConfig,
         '-oBatchMode=yes',
         '-i',
-        join(host.env.SYSADM_HOME, 'ssh/relay-key'),
+        join(host.env.SYSADM_HOME, 'ssh/account-key'),
         ...words,
       ]).ended;
     expect((await withOwnKey('box', 'touch ran; id')).stdout).toMatch(/^\n@sysadm-relay .*connected.*\n$/);
@@ -168,6 +178,9 @@ describe.skipIf(!canMakeHosts)('the route through SSH (needs root, for namespace
     expect(host.listeners()).toBe('127.0.0.1:12150');
     expect(await runOn(host, 'web', 'id -un')).toBe('root\n');
 
+    await succeed(host.enroll(['beside', 'box', '--via', 'ssh', '--own-key']));
+    expect(await runOn(host, 'beside', 'id -un')).toBe('test-admin\n');
+
     host.sh(`echo kept > /etc/precious; chmod 664 /etc/precious; ln -sf /etc/precious ${KEYS}`);
     expect((await host.enroll(['web', '--sudo-password-stdin'], SUDO)).stderr).toContain(
       'could not be added',
@@ -175,19 +188,21 @@ describe.skipIf(!canMakeHosts)('the route through SSH (needs root, for namespace
     expect(host.sh('cat /etc/precious')).toBe('kept');
   });
 
-  test.for(['security key', 'smart card'])(
-    'a %s is not woken in the background, for a jump host either',
-    async (kind) => {
-      const host = await startSshHost();
-      await succeed(host.enroll(['web', 'behind-jump', '--via', 'ssh']));
-      const socket = join(host.folder, 'agent');
-      const agent = await startAgent(socket, kind);
-      host.sh(`echo '${agent.publicKey}' >> /etc/ssh/test-keys`);
-      prependToConfig(host, `IdentityAgent ${socket}\n`);
-      expect(await statusOf(host, 'web')).toMatchObject({ state: 'online' });
-      expect(agent.touches).toBe(0);
-      await succeed(host.onNetwork(['ssh', '-F', host.sshConfig, 'behind-jump', 'true']));
-      expect(agent.touches).toBe(2);
-    },
-  );
+  test.for([
+    ['security key', 'agent', '*'],
+    ['smart card', 'agent', 'box'],
+    ['locked key', 'keyring/ssh', '*'],
+  ])('a %s is not woken in the background, for a jump host either', async ([kind, name, hosts]) => {
+    const host = await startSshHost();
+    await succeed(host.enroll(['web', 'behind-jump', '--via', 'ssh']));
+    const socket = join(host.folder, name);
+    mkdirSync(join(host.folder, 'keyring'));
+    const agent = await startAgent(socket, kind);
+    host.sh(`echo '${agent.publicKey}' >> /etc/ssh/test-keys`);
+    prependToConfig(host, `Host ${hosts}\nIdentityAgent ${socket}\n`);
+    expect(await statusOf(host, 'web')).toMatchObject({ state: 'online' });
+    expect(agent.touches).toBe(0);
+    await succeed(host.onNetwork(['ssh', '-F', host.sshConfig, 'behind-jump', 'true']));
+    expect(agent.touches).toBeGreaterThan(0);
+  });
 });

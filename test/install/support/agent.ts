@@ -12,10 +12,10 @@ function field(value) {
 }
 
 /** An SSH agent with one key, which counts how often it is asked to sign: each time, a real one would blink. */
-export async function startAgent(path, kind: 'security key' | 'smart card') {
-  const isCard = kind === 'smart card';
-  const type = isCard ? 'ssh-ed25519' : 'sk-ssh-ed25519@openssh.com';
-  const key = Buffer.concat([type, randomBytes(32), ...(isCard ? [] : ['ssh:'])].map(field));
+export async function startAgent(path, kind: 'security key' | 'smart card' | 'locked key') {
+  const [isCard, isFido] = [kind === 'smart card', kind === 'security key'];
+  const type = isFido ? 'sk-ssh-ed25519@openssh.com' : 'ssh-ed25519';
+  const key = Buffer.concat([type, randomBytes(32), ...(isFido ? ['ssh:'] : [])].map(field));
   const agent = { touches: 0, publicKey: `${type} ${key.toString('base64')}` };
   const listing = Buffer.concat([
     Buffer.from([LISTED, 0, 0, 0, 1]),
