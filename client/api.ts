@@ -1,7 +1,7 @@
 /** What the window and the CLI can do. Failures are `SysadmError`s, or `ApiError`s where a server refused. */
 import type { JobStatus } from '../protocol/jobs.js';
 import type { Action, Args, Reply, SubsystemName } from '../protocol/subsystems/all.js';
-import type { Examination } from './doctor/types.js';
+import type { Examination } from '../protocol/examination.js';
 import type { EnrollmentApi } from './enroll/types.js';
 import type {
   Bridge,

@@ -1,6 +1,6 @@
 /** All that passes between main and the window. Main owns the state; the window calls, and is sent changes. */
 import type { BridgesApi, MachinesApi } from '../client/api.js';
-import type { Examination } from '../client/doctor/types.js';
+import type { Examination } from '../protocol/examination.js';
 import type {
   EnrollOutcome,
   EnrollProgress,

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Client } from '../../client/api.js';
-import { checkLabels, type Examination } from '../../client/doctor/types.js';
+import { checkLabels, type Examination } from '../../protocol/examination.js';
 import { findMachines, unlockKeysFor, withClient } from '../context.js';
 import { exitCodes } from '../failure.js';
 import { SELECTOR_HELP } from '../options.js';

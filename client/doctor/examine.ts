@@ -11,7 +11,7 @@ import type { Connections } from '../connections/connections.js';
 import type { Session } from '../connections/session.js';
 import type { Routes } from '../routes/routes.js';
 import type { Machine } from '../types.js';
-import { checks, type Check, type Examination, type Finding } from './types.js';
+import { checks, type Check, type Examination, type Finding } from '../../protocol/examination.js';
 import { cureFor, passedFinding } from './wording.js';
 
 const MAX_CLOCK_GAP_MS = 60_000;

@@ -2,7 +2,7 @@
 import { errorMessage, SysadmError } from '../../protocol/errors.js';
 import { traitsOf, type MachineRoute } from '../../protocol/route.js';
 import type { Machine } from '../types.js';
-import type { Check, Cure, Finding } from './types.js';
+import type { Check, Cure, Finding } from '../../protocol/examination.js';
 
 type Texts = Partial<Record<Check, string>>;
 

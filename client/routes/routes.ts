@@ -193,6 +193,7 @@ export class Routes {
     { fingerprint, privateKey }: Keys,
     options: RouteOptions,
   ): Promise<Session> {
+    const known = this.#parts.knownHosts.of(machine);
     const link = new RpcLink(await this.#dial(machine, fingerprint, options));
     const login = await awaitLogin(
       link,
@@ -200,7 +201,7 @@ export class Routes {
       `${machine.name} did not accept the key.`,
     );
     const session = await this.#begin(machine, login, options);
-    checkHostAtAddress(machine, this.#parts.knownHosts.of(machine), session);
+    checkHostAtAddress(machine, known, session);
     return session;
   }
 

@@ -1,5 +1,5 @@
 import { useState, type ReactNode } from 'react';
-import { checkLabels, type Finding } from '../../client/doctor/types.js';
+import { checkLabels, type Finding } from '../../protocol/examination.js';
 import type { Machine } from '../../client/types.js';
 import { machineLabel } from '../../protocol/run-wording.js';
 import { useQuery } from '../state/use-query.js';

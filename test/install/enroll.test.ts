@@ -1,7 +1,6 @@
 import { appendFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { projectRoot } from '../../build/bundles.js';
 import { anotherRelease } from './support/packages.js';
 import { succeed } from './support/program.js';
 import { canMakeHosts, HOST_ADDRESS, startSshHost } from './support/ssh-host.js';

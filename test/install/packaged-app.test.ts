@@ -2,13 +2,10 @@ import { FuseV1Options, getCurrentFuseWire } from '@electron/fuses';
 import { existsSync, readFileSync } from 'node:fs';
 import { type } from 'node:os';
 import { join } from 'node:path';
-import { chromium } from 'playwright-core';
-import { expect, onTestFinished, test } from 'vitest';
-import { findElectronRuntime, sandboxArguments } from '../../build/electron-runtime.js';
+import { expect, test } from 'vitest';
 import { click, dialogOf, goTo, outputOf, run, startDesktop, submit } from '../desktop/support/desktop.js';
 import { keychainSecrets } from '../desktop/support/outside.js';
-import { scratchFolder } from '../support/scratch.js';
-import { copyCheckout, withoutNpmSettings } from './support/checkout.js';
+import { startPackagedApp, unpackDeb } from './support/packaged-app.js';
 import { startProgram, succeed } from './support/program.js';
 
 const tool = (program, ...args) => succeed(startProgram(program, args));
@@ -24,13 +21,7 @@ test.runIf(process.platform === 'linux')(
   'the app in the .deb is hardened, starts and runs a job',
   { timeout: 6 * 60_000 },
   async () => {
-    const { kind } = await findElectronRuntime();
-    const cwd = copyCheckout({ withDependencies: true });
-    const env = { ...withoutNpmSettings(process.env), SYSADM_ELECTRON: kind };
-    const made = await succeed(startProgram('npm', ['run', 'package', '--', '--quick'], { cwd, env }));
-    const deb = made.trim().split('\n').at(-1);
-    const root = scratchFolder();
-    await tool('dpkg-deb', '--extract', deb, root);
+    const { kind, deb, root } = await unpackDeb();
 
     const isMarked = [
       (await tool('dpkg-deb', '--field', deb, 'Version')).includes('~fallback'),
@@ -49,23 +40,8 @@ test.runIf(process.platform === 'linux')(
       OnlyLoadAppFromAsar: true,
     });
 
-    // Playwright's own launcher needs --inspect, which the fuses forbid, so only the page is driven.
     const { session } = await startDesktop();
-    const app = startProgram(
-      executable,
-      [...sandboxArguments(), '--disable-gpu', '--remote-debugging-port=0'],
-      {
-        env: { ...session.env, SYSADM_HOME: join(session.home, 'profile') },
-      },
-    );
-    await expect.poll(() => app.output.stderr).toMatch(/DevTools listening on \S+\n/);
-    const browser = await chromium.connectOverCDP(/DevTools listening on (\S+)/.exec(app.output.stderr)[1], {
-      timeout: 60_000,
-    });
-    onTestFinished(() => browser.close());
-    const [context] = browser.contexts();
-    context.setDefaultTimeout(60_000);
-    const page = context.pages()[0] ?? (await context.waitForEvent('page'));
+    const { page, quit } = await startPackagedApp(executable, session);
     await run(page, 'uname -s');
     await expect.poll(() => outputOf(page)).toBe(type());
 
@@ -76,7 +52,6 @@ test.runIf(process.platform === 'linux')(
     await submit(page, 'Create', { Name: 'packaged' });
     expect(await keychainSecrets(session)).toHaveLength(1);
 
-    app.child.kill('SIGTERM');
-    await expect.poll(() => app.child.exitCode).toBe(0);
+    await quit();
   },
 );

@@ -1,31 +1,32 @@
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { click, fill, goTo, outputOf, run, see, startDesktop, submit } from '../desktop/support/desktop.js';
 import { pathWithSsh } from '../desktop/support/ssh.js';
-import { shareDownloads } from './support/operator.js';
+import { startPackagedApp, unpackDeb } from '../install/support/packaged-app.js';
+import { serveDownloads } from './support/downloads.js';
 import { bootMachine, SUDO_PASSWORD } from './support/virtual-machine.js';
 
 const PATIENCE_MS = 300_000;
 
-test('the app adds stock Debian with nothing but user@host typed, and finds it again after a reboot', async () => {
-  const machine = await bootMachine();
-  const { open, session } = await startDesktop({ tray: false });
-  shareDownloads(join(session.home, 'profile'));
-  const { page } = await open({ env: { PATH: pathWithSsh(session, machine.sshConfig) } });
+test('the packaged app adds stock Debian with nothing but user@host typed, and finds it again after a reboot', async () => {
+  const [machine, { root }, registry] = await Promise.all([bootMachine(), unpackDeb(), serveDownloads()]);
+  onTestFinished(registry.close);
+  const { session } = await startDesktop();
+  const { page, quit } = await startPackagedApp(join(root, 'opt/SysAdm/sysadm-desktop'), session, {
+    PATH: pathWithSsh(session, machine.sshConfig),
+    npm_config_registry: registry.url,
+  });
   page.setDefaultTimeout(PATIENCE_MS);
 
   await click(page, 'Add another machine');
   await fill(page, { 'SSH destination': 'test-admin@debian' });
   await click(page, 'Install');
   await page.getByRole('progressbar', { name: 'Sending Node.js' }).waitFor();
-  await page.waitForTimeout(2000);
-  await page.screenshot({ path: `/tmp/shots/vm1.png` });
   await see(page, /sudo loginctl enable-linger/);
   await click(page, 'Yes');
   await fill(page, { Answer: SUDO_PASSWORD });
   await click(page, 'Continue');
   await see(page, 'debian: Installed.');
-  await page.screenshot({ path: `/tmp/shots/vm2.png` });
   await submit(page, 'Done');
 
   await machine.reboot();
@@ -35,4 +36,5 @@ test('the app adds stock Debian with nothing but user@host typed, and finds it a
   await run(page, 'cat /proc/sys/kernel/random/boot_id');
   const boot = await machine.sh('cat /proc/sys/kernel/random/boot_id');
   await expect.poll(() => outputOf(page), { timeout: PATIENCE_MS }).toBe(boot);
+  await quit();
 });

@@ -6,7 +6,11 @@ export default defineConfig({
     ...usual.test,
     include: ['test/machine/**/*.test.ts'],
     exclude: [],
-    globalSetup: [...usual.test.globalSetup, 'test/machine/support/disk.ts'],
+    globalSetup: [
+      ...usual.test.globalSetup,
+      'test/machine/support/disk.ts',
+      'test/machine/support/downloads.ts',
+    ],
     testTimeout: 20 * 60_000,
   },
 });

@@ -46,6 +46,14 @@ describeEachRelease((release) => {
       for (const version of [today, release])
         expect(await sysadm(version, 'run --on web -- id -un')).toBe(`${account}\n`);
 
+      await sysadm(today, `machine enroll web --via ssh${flags}`);
+      const byRelease = (line) =>
+        host.sysadm(line.split(' '), { dist: release.dist, env, input: 'admin secret' });
+      await sysadm(release, 'machine edit web --tag back');
+      await byRelease(`machine enroll web${flags}`);
+      expect(host.listeners()).toBe('127.0.0.1:9000');
+      expect(await sysadm(today, 'run --on tag:back -- id -un')).toBe(`${account}\n`);
+
       await sysadm(today, `machine uninstall web --purge${flags}`);
       expect(host.serverPids()).toEqual([]);
       expect(host.files()).not.toContain('sysadm');

@@ -1,19 +1,12 @@
-import { mkdirSync, symlinkSync } from 'node:fs';
+import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { projectRoot } from '../../../build/bundles.js';
 import { fileOf } from '../../bridge/relay.js';
 import { startProgram, succeed } from '../../install/support/program.js';
 import { createProfile, testKey } from '../../support/profile.js';
-import { cacheFolder } from './disk.js';
+import { downloadsFolder } from './downloads.js';
 import { SUDO_PASSWORD } from './virtual-machine.js';
-
-/** The real packages, from the user's registry, once for all runs. */
-export function shareDownloads(home) {
-  for (const folder of [home, join(cacheFolder, 'downloads')])
-    mkdirSync(folder, { recursive: true, mode: 0o700 });
-  symlinkSync(join(cacheFolder, 'downloads'), join(home, 'downloads'));
-}
 
 /** Someone with a fresh profile, who uses today's `sysadm`, or the one in `dist`, on a virtual machine. */
 export async function createOperator(machine, { dist: firstDist = join(projectRoot, 'dist') } = {}) {
@@ -25,7 +18,7 @@ export async function createOperator(machine, { dist: firstDist = join(projectRo
     });
   const sysadm = (args, options?) => start(args, options).ended;
   await succeed(sysadm(['key', 'import', fileOf(testKey().privateKey)], { dist: firstDist }));
-  shareDownloads(home);
+  symlinkSync(downloadsFolder, join(home, 'downloads'));
 
   const tryToRun = (name, line) => sysadm(['run', '--on', name, '--', 'sh', '-c', line], { input: '' });
   const route = machine.address ? ['--port', String(machine.openPort), '--address', machine.address] : [];

@@ -1,3 +1,4 @@
+/** What `sysadm doctor` checks and finds. */
 export const checks = ['name', 'route', 'ssh', 'server', 'key', 'login', 'clock', 'version'] as const;
 export type Check = (typeof checks)[number];
 
