@@ -105,6 +105,12 @@ describe('files that openssl wrote', () => {
     expectLocked(file);
   });
 
+  test('a wrong password is called wrong, whatever nonsense it decrypts to', () => {
+    const file = openssl('pkcs8 -topk8 -iter 1 -in key.pem -passout env:PW');
+    for (let guess = 0; guess < 500; guess++)
+      expect(() => readKeyFile(file, `guess ${guess}`)).toThrow('password is wrong');
+  });
+
   test('PEM as people save it', () => {
     const both = keyPem + certificatePem;
     for (const file of [

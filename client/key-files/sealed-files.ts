@@ -38,7 +38,7 @@ function explained(open: () => KeyFileContents | null): KeyFileContents | null {
         'invalid',
         'This file asks for more work to open it than any real key file needs.',
       );
-    if (/Unsupported|Only .* supported/.test(cause))
+    if (/Unsupported|Only PKCS/.test(cause))
       throw new SysadmError(
         'invalid',
         'This file uses a method or holds an item that is not supported. ' +

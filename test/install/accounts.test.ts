@@ -68,7 +68,7 @@ describe.skipIf(!canMakeHosts)('the accounts that people have (needs root, for n
     const env = { ...host.env, LANG: 'de_DE.UTF-8', DESK_NAME: 'mine' };
     const look = 'echo $(umask) "$OWN" [$LANG$DESK_NAME$FIXED$SSH_CLIENT$SUDO_USER]';
 
-    expect((await host.enroll(['web', 'box'], { env })).stderr).toContain('Enrol again with --linger');
+    expect((await host.enroll(['web', 'box'], { env })).stderr).toContain('enrol again with --linger');
     expect(await runOn(host, 'web', look)).toBe('0002 a "b" $c []');
     expect(host.sh('stat -c %a /home/test-admin/.local/lib/sysadm-server/environment')).toBe('600');
 
