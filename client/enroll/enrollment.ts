@@ -24,7 +24,7 @@ import { ProgressTeller } from './progress.js';
 import { chooseNode } from './runtime/choose.js';
 import { koffi } from './runtime/pins.js';
 import type { Supplies } from './runtime/supplies.js';
-import { resolveSshHost, type SshRoute } from '../ssh/ssh-command.js';
+import type { SshRoute } from '../ssh/ssh-command.js';
 import { noteOnTwins } from './twins.js';
 import type { EnrollOptions, EnrollOutcome, EnrollRequest, UninstallRequest, Via } from './types.js';
 
@@ -115,7 +115,7 @@ export class Enrollment {
     return this.#withLinks(async () => {
       const formerLink = await this.#openFormerServer();
       const link = await this.#openLink(this.#route, this.#system, true);
-      const { host, proxy, sentVariables } = await resolveSshHost(this.#route);
+      const { host, proxy, sentVariables } = await link.shell.settings();
       const formerPort = formerLink && (await this.#retire(formerLink));
       link.send({
         action: 'install',
@@ -147,14 +147,13 @@ export class Enrollment {
         sshTarget: formatSshTarget(this.#route.target),
         tags,
       };
-      const ownKey = this.#request.ownKey ?? this.#remembered?.hasOwnKey;
       const enrolled: Enrolled = {
         system: this.#system,
         sshConfig: this.#route.configFile,
         hasOwnAddress: Boolean(this.#request.address ?? this.#remembered?.hasOwnAddress),
         hasDeclinedLinger,
         hasRelay: true,
-        hasOwnKey: ownKey,
+        hasOwnKey: this.#request.ownKey ?? this.#remembered?.hasOwnKey,
       };
       const { route, instance, hasOwnKey } = await findRoute({
         ...this.#options,
@@ -165,7 +164,6 @@ export class Enrollment {
         machine: { ...this.#machine, ...changes },
         enrolled,
         via,
-        ownKey,
         addresses: this.#addressesToTry(host, started.port),
         isJumped: proxy !== undefined,
         onStep: (step) => this.#progress.tell(step),

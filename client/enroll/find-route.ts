@@ -25,8 +25,6 @@ export interface RouteSearch extends Pick<EnrollOptions, 'ask' | 'signal'> {
   machine: Machine & { sshTarget: string };
   enrolled: Enrolled;
   via: Via;
-  /** Undefined to offer it where it is needed. */
-  ownKey: boolean | undefined;
   /** To dial directly, the likeliest first. */
   addresses: [Address, ...Address[]];
   isJumped: boolean;
@@ -73,7 +71,7 @@ async function allowOwnKey({ link, home, enrolled }: RouteSearch): Promise<void>
 
 /** As the background would, so that it is known now if that cannot work. */
 async function goThroughSsh(search: RouteSearch): Promise<FoundRoute> {
-  const { machine, addresses, link, ask, ownKey, onNote } = search;
+  const { machine, addresses, link, ask, onNote } = search;
   const enrolled = { ...search.enrolled };
   const route = sshRoute(machine.sshTarget, enrolled.system, formatAddress(addresses[0]));
   const tryUnattended = (): Promise<FoundRoute | undefined> =>
@@ -83,7 +81,7 @@ async function goThroughSsh(search: RouteSearch): Promise<FoundRoute> {
     });
   search.onStep('tunnel');
   let found = await tryUnattended();
-  if (!found && ownKey === undefined) {
+  if (!found && enrolled.hasOwnKey === undefined) {
     const answer = await link.shell.ask('offer', OWN_KEY_OFFER);
     if (answer !== null) enrolled.hasOwnKey = answer === 'yes';
     if (enrolled.hasOwnKey) found = await allowOwnKey(search).then(tryUnattended);
@@ -99,7 +97,7 @@ async function goThroughSsh(search: RouteSearch): Promise<FoundRoute> {
 
 export async function findRoute(search: RouteSearch): Promise<FoundRoute> {
   const { via, started, link, isJumped, onStep, onNote } = search;
-  if (search.ownKey) await allowOwnKey(search);
+  if (search.enrolled.hasOwnKey) await allowOwnKey(search);
   if (via === 'ssh' || started.isPrivate) return goThroughSsh(search);
   onStep('verify');
   const direct = await tryDirectly(search);

@@ -6,7 +6,14 @@ import { REPORT_MARK, type Report } from '../../protocol/installer.js';
 import { openAskpass, questioner, type Askpass, type Questioner } from '../ssh/askpass.js';
 import { SUDO_PROMPT } from './bootstrap.js';
 import { reportSchema } from './reports.js';
-import { endSsh, resolveSshHost, spawnSsh, type SshRoute } from '../ssh/ssh-command.js';
+import {
+  closePipes,
+  endSsh,
+  resolveSshHost,
+  spawnSsh,
+  type SshRoute,
+  type SshSettings,
+} from '../ssh/ssh-command.js';
 import { explainSshFailure, hasLoggedIn } from '../ssh/ssh-failure.js';
 import type { EnrollOptions, EnrollQuestion } from './types.js';
 
@@ -24,8 +31,6 @@ const shellPatience: Patience = {
 };
 const MAX_OUTPUT_CHARACTERS = 1024 * 1024;
 const KEPT_CHARACTERS = 4096;
-/** How long after ssh's end its pipes are read. A connection that it leaves for sharing may hold them open. */
-const DRAIN_MS = 500;
 
 export interface ShellOptions extends Pick<EnrollOptions, 'ask' | 'signal'> {
   name: string;
@@ -44,6 +49,7 @@ export class SshShell {
   readonly #question: Questioner;
   #ssh: ChildProcessWithoutNullStreams | undefined;
   #askpass: Askpass | undefined;
+  #settings: Promise<SshSettings> | undefined;
   #problem: string | undefined;
   #patience = usualPatience;
   #slowLogin: NodeJS.Timeout | undefined;
@@ -63,6 +69,11 @@ export class SshShell {
     return this.#ended.signal.aborted;
   }
 
+  /** Asked once, since `ssh -G` runs the user's `Match exec` commands. */
+  settings(): Promise<SshSettings> {
+    return (this.#settings ??= resolveSshHost(this.#options.route));
+  }
+
   async start(): Promise<void> {
     const { route, home, ask, signal, onSlowLogin } = this.#options;
     if (ask && process.platform !== 'win32')
@@ -70,7 +81,7 @@ export class SshShell {
         this.#relay(kind, text, (answer) => this.#askpass?.answer(answer)),
       );
     const mayPrompt = this.#askpass ?? process.env.SSH_ASKPASS_REQUIRE;
-    const mayAskOnTheWay = Boolean(mayPrompt && (await resolveSshHost(route)).proxy);
+    const mayAskOnTheWay = Boolean(mayPrompt && (await this.settings()).proxy);
     this.#ssh = await spawnSsh(
       { ...route, mayAskOnTheWay },
       mayPrompt ? [] : ['-o', 'BatchMode=yes'],
@@ -167,14 +178,12 @@ export class SshShell {
       if (parts.length > 1 && this.#stage === 'sudo') this.#askForSudo();
       if (this.#stage === 'login' && hasLoggedIn(this.#stderr)) this.#advance('shell', shellPatience);
     });
-    const finish = (): void => {
+    ssh.once('close', () => {
       clearTimeout(this.#slowLogin);
-      for (const pipe of ssh.stdio) pipe?.destroy();
+      closePipes(ssh);
       this.#ended.abort();
       this.#events.emit('change');
-    };
-    ssh.once('exit', () => setTimeout(() => setImmediate(finish), DRAIN_MS).unref());
-    ssh.once('close', finish);
+    });
   }
 
   #advance(stage: 'shell' | 'script', patience: Patience): void {

@@ -12,6 +12,8 @@ export interface SshRoute {
 }
 
 const CONFIG_PATIENCE_MS = 30_000;
+/** How long after ssh's end its pipes are read. Something that it started may hold them open. */
+const DRAIN_MS = 500;
 const WITHHELD = /^(SYSADM_PASSPHRASE|LANG|LANGUAGE|LC_.*)$/;
 
 const spawnProblems: Record<string, string> = {
@@ -64,7 +66,12 @@ export async function spawnSsh(
   }
   // A broken pipe shows as the end of ssh.
   ssh.stdin.on('error', () => {});
+  ssh.once('exit', () => setTimeout(() => setImmediate(() => closePipes(ssh)), DRAIN_MS).unref());
   return ssh;
+}
+
+export function closePipes(ssh: ChildProcess): void {
+  for (const pipe of ssh.stdio) pipe?.destroy();
 }
 
 /** The whole group: a jump host's ssh and a waiting question too. */

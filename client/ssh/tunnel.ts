@@ -8,7 +8,7 @@ import { toPlainLine } from '../../protocol/plain-text.js';
 import { RELAY_MARK, type RelayReport } from '../../protocol/relay.js';
 import { formatSshTarget } from '../ssh-target.js';
 import { openAskpass, questioner, type Askpass } from './askpass.js';
-import { endSsh, spawnSsh } from './ssh-command.js';
+import { closePipes, endSsh, spawnSsh } from './ssh-command.js';
 import { hasLoggedIn, relayFailure } from './ssh-failure.js';
 import type { SshManner } from './unattended.js';
 import type { EnrollOptions, EnrollQuestion } from '../enroll/types.js';
@@ -17,7 +17,6 @@ import type { EnrollOptions, EnrollQuestion } from '../enroll/types.js';
 const PATIENCE_SECONDS = 70;
 const MAX_GREETING_BYTES = 1024 * 1024;
 const KEPT_CHARACTERS = 4096;
-const DRAIN_MS = 500;
 
 const reportSchema: z.ZodMiniType<RelayReport> = z.union([
   z.object({ type: z.literal('connected'), hasStarted: z.boolean() }),
@@ -60,7 +59,7 @@ function streamOf(ssh: ChildProcessWithoutNullStreams): Duplex {
 
 function discard(ssh: ChildProcessWithoutNullStreams): void {
   endSsh(ssh);
-  for (const pipe of ssh.stdio) pipe?.destroy();
+  closePipes(ssh);
 }
 
 /** Reads past what login scripts print, up to the relay's line. The server says nothing until it is spoken to. */
@@ -99,8 +98,6 @@ function awaitRelay(ssh: ChildProcessWithoutNullStreams, options: TunnelOptions)
 
 function track(ssh: ChildProcessWithoutNullStreams): void {
   running.add(ssh);
-  // Something that it started may hold its pipes open beyond its end.
-  ssh.once('exit', () => setTimeout(() => setImmediate(() => discard(ssh)), DRAIN_MS).unref());
   ssh.once('close', () => running.delete(ssh));
 }
 
