@@ -1,16 +1,37 @@
 import { defaultExclude, defineConfig } from 'vitest/config';
 
+const shared = {
+  setupFiles: ['test/support/seed.ts'],
+  // Generous, because they only catch hangs: no test measures speed.
+  testTimeout: 120_000,
+  hookTimeout: 120_000,
+  expect: { poll: { timeout: 60_000, interval: 25 } },
+};
+
 export default defineConfig({
   test: {
-    include: ['*/**/*.test.{ts,tsx}'],
-    // The last has a configuration of its own.
-    exclude: [...defaultExclude, 'test/machine/**'],
+    ...shared,
     globalSetup: ['test/support/build-first.ts'],
-    setupFiles: ['test/support/seed.ts'],
-    // Generous, because they only catch hangs: no test measures speed.
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
-    expect: { poll: { timeout: 60_000, interval: 25 } },
     maxWorkers: 2,
+    projects: [
+      {
+        test: {
+          ...shared,
+          name: 'all',
+          include: ['*/**/*.test.{ts,tsx}'],
+          // The last has a configuration of its own.
+          exclude: [...defaultExclude, 'test/machine/**'],
+        },
+      },
+      {
+        // The server has a second way to start jobs, for where it has no koffi.
+        test: {
+          ...shared,
+          name: 'without koffi',
+          include: ['test/conformance/{dispatcher,job*,limits}.test.ts'],
+          env: { SYSADM_TEST_WITHOUT_KOFFI: '1' },
+        },
+      },
+    ],
   },
 });

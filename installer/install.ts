@@ -95,6 +95,7 @@ export async function install(work: Installing): Promise<{ started: Started; not
     nodePath,
     port,
     umask,
+    keepsJobs: true,
     ...(isPrivate && { isPrivate }),
   };
 
@@ -105,7 +106,8 @@ export async function install(work: Installing): Promise<{ started: Started; not
   const hasSameSurroundings =
     !placeKoffi && before?.umask === umask && readIfThere(site.environmentFile) === environment;
   const wouldRestart = wasRunning && !(hasSameProgram && hasSameSurroundings);
-  const busy = wouldRestart ? (await client.ask({ type: 'want-restart' }, 'answer')).text : null;
+  const wouldEndJobs = wouldRestart && !before?.keepsJobs;
+  const busy = wouldEndJobs ? (await client.ask({ type: 'want-restart' }, 'answer')).text : null;
   const isBusy = busy !== null;
   if (isBusy && !hasSameProgram) throw new Error(busy);
   if (isBusy && !hasSameSurroundings)

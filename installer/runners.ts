@@ -53,7 +53,7 @@ UnsetEnvironment=MANAGERPID${hasLanguage ? '' : ' LANG=C.UTF-8'}
 UMask=${(record.umask ?? USUAL_UMASK).toString(8).padStart(4, '0')}
 Restart=on-failure
 RestartSec=2
-# The server ends its own jobs. What a job left running, or a job out of memory, is not the service's affair.
+# Jobs and their host outlive the server, and a job out of memory is not the service's affair.
 KillMode=process
 OOMPolicy=continue
 LimitNOFILE=65536

@@ -42,6 +42,8 @@ export interface InstallRecord {
   umask?: number;
   /** It listens on loopback only. */
   isPrivate?: true;
+  /** An older program does not know the flag, and ends its jobs when it is stopped. */
+  keepsJobs?: true;
 }
 
 export function siteFor(system: boolean): Site {
@@ -84,7 +86,8 @@ export function readRecord({ recordFile }: Site): InstallRecord | undefined {
   return record;
 }
 
-export function serverArguments(site: Site, { port, isPrivate }: InstallRecord): string[] {
+export function serverArguments(site: Site, { port, isPrivate, keepsJobs }: InstallRecord): string[] {
   const host = isPrivate ? ['--host', PRIVATE_HOST] : [];
-  return [site.program, '--data-dir', site.dataDir, ...host, '--port', String(port), '--no-password-auth'];
+  const flags = ['--no-password-auth', ...(keepsJobs ? ['--keep-jobs'] : [])];
+  return [site.program, '--data-dir', site.dataDir, ...host, '--port', String(port), ...flags];
 }

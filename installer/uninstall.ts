@@ -1,9 +1,11 @@
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync } from 'node:fs';
+import { errorMessage } from '../protocol/errors.js';
 import type { RetireOrder, UninstallOrder } from '../protocol/installer.js';
 import { removeRelayKeys } from './authorized-keys.js';
 import type { Changes } from './changes.js';
+import { serverCommand } from './commands.js';
 import { runnerFor } from './runners.js';
-import { readRecord, type Login, type Site } from './site.js';
+import { readRecord, type InstallRecord, type Login, type Site } from './site.js';
 import { readFingerprint, startAndWait } from './start.js';
 
 function fingerprintIfKnown(site: Site): string | undefined {
@@ -34,6 +36,21 @@ export async function retire(site: Site, order: RetireOrder, changes: Changes): 
   return record.port;
 }
 
+/** Gives notes on the jobs that the stopped server has left to their hosts. */
+function settleJobs(site: Site, { nodePath }: InstallRecord, isAllowed: boolean): string[] {
+  const hasHost =
+    existsSync(site.dataDir) && readdirSync(site.dataDir).some((name) => /^host\..*\.sock$/.test(name));
+  if (!hasHost) return [];
+  if (!isAllowed)
+    return ['Jobs that the server had started may still be running. They were left to end by themselves.'];
+  try {
+    serverCommand(site, nodePath, 'end-jobs');
+    return [];
+  } catch (error) {
+    return [`Its jobs could not be ended. ${errorMessage(error)}`];
+  }
+}
+
 /** Gives notes for a person. */
 export async function uninstall(
   site: Site,
@@ -49,8 +66,9 @@ export async function uninstall(
   }
   checkIsMeant(site, order.fingerprint);
   await runnerFor(site, record).stop();
+  const jobNotes = record.keepsJobs ? settleJobs(site, record, order.endsJobs) : [];
   if (order.purge) rmSync(site.dataDir, { recursive: true, force: true });
   rmSync(site.programDir, { recursive: true, force: true });
-  const notes = removeRelayKeys(site, login);
+  const notes = [...jobNotes, ...removeRelayKeys(site, login)];
   return order.purge ? notes : [...notes, `Its keys and history remain in ${site.dataDir}.`];
 }

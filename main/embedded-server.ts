@@ -1,9 +1,9 @@
 import { utilityProcess, type UtilityProcess } from 'electron';
 import { once } from 'node:events';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FOLDER_HELD_EXIT_CODE } from '../protocol/embedded.js';
 import { toPlainLine } from '../protocol/plain-text.js';
+import { helperCommand, serverProgram } from './helper-mode.js';
 
 /** The server gives its jobs 5 s to end before it kills them. */
 const STOP_PATIENCE_MS = 8000;
@@ -28,8 +28,8 @@ export class EmbeddedServer {
     // Jobs inherit this environment. Electron itself sets the last three.
     const { SYSADM_PASSPHRASE, CHROME_DESKTOP, GDK_BACKEND, ORIGINAL_XDG_CURRENT_DESKTOP, ...env } =
       process.env;
-    const script = join(import.meta.dirname, 'sysadm-server.cjs');
-    const child = (this.#child = utilityProcess.fork(script, ['embedded', '--data-dir', dataDir], {
+    const args = ['embedded', '--data-dir', dataDir, '--app-command', JSON.stringify(helperCommand())];
+    const child = (this.#child = utilityProcess.fork(serverProgram, args, {
       env,
       stdio: ['ignore', 'ignore', 'pipe'],
       serviceName: 'SysAdm server',

@@ -3,6 +3,7 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { defaultHome } from '../client/profile.js';
 import { errorMessage } from '../protocol/errors.js';
+import { serveIfHelper } from './helper-mode.js';
 import { Notices } from './notices.js';
 import { PreferenceStore } from './preferences.js';
 import { wasStartedHidden } from './start-at-login.js';
@@ -33,6 +34,8 @@ function start(home: string): Promise<void> {
   app.on('window-all-closed', () => {});
   return started;
 }
+
+await serveIfHelper();
 
 try {
   const home = defaultHome();

@@ -53,6 +53,8 @@ export interface UninstallOrder {
   action: 'uninstall';
   system: boolean;
   purge: boolean;
+  /** Someone has agreed to that. Otherwise any jobs that its stopped server left run on. */
+  endsJobs: boolean;
   /** Another server than this one is left alone. */
   fingerprint: string | null;
 }

@@ -19,6 +19,8 @@ const MAX_FILE_BYTES = 4 * 1024 * 1024;
 const OLDER_FILES = 4;
 /** Room for the largest job however much of it must be escaped, so that padding cannot hide a command. */
 const MAX_MESSAGE_LENGTH = 8 * jobLimits.specBytes;
+/** For each file, while the disk is full. It is more than the journal then has room for. */
+const MAX_UNWRITTEN_LENGTH = 4 * 1024 * 1024;
 const MAX_READ_ENTRIES = 10_000;
 const MAX_READ_LENGTH = 1024 * 1024;
 
@@ -51,7 +53,7 @@ export class AuditLog {
   readonly #folder: string;
   readonly #warn: (problem: string) => void;
   readonly #files = new Map<string, { descriptor: number; size: number }>();
-  #isFailing = false;
+  readonly #unwritten = new Map<string, string>();
 
   constructor(folder: string, warn: (problem: string) => void) {
     this.#folder = folder;
@@ -67,17 +69,15 @@ export class AuditLog {
       time: new Date().toISOString(),
       message: message.slice(0, MAX_MESSAGE_LENGTH),
     };
-    try {
-      const file = this.#files.get(name) ?? this.#open(name);
-      const line = Buffer.from(`${JSON.stringify(entry)}\n`);
-      fs.writeFileSync(file.descriptor, line);
-      if ((file.size += line.length) > MAX_FILE_BYTES) this.#rotate(name);
-      this.#isFailing = false;
-    } catch (error) {
-      if (!this.#isFailing) this.#warn(`The audit log cannot be written: ${errorMessage(error)}`);
-      this.#isFailing = true;
-      this.#closeFile(name);
-    }
+    const line = `${JSON.stringify(entry)}\n`;
+    const waiting = this.#unwritten.get(name);
+    if (!waiting) this.#write(name, line);
+    else if (waiting.length + line.length <= MAX_UNWRITTEN_LENGTH) this.#unwritten.set(name, waiting + line);
+  }
+
+  /** Writes what has been waiting for room. */
+  catchUp(): void {
+    for (const [name, lines] of this.#unwritten) this.#write(name, lines);
   }
 
   /** Oldest first. Past the limits of one reply, the newest are given. */
@@ -104,7 +104,25 @@ export class AuditLog {
   }
 
   close(): void {
+    this.catchUp();
     for (const name of this.#files.keys()) this.#closeFile(name);
+  }
+
+  #write(name: string, lines: string): void {
+    let unwritten = lines;
+    try {
+      const file = this.#files.get(name) ?? this.#open(name);
+      const bytes = Buffer.from(lines);
+      const length = fs.writeSync(file.descriptor, bytes);
+      unwritten = bytes.toString('utf8', bytes.subarray(0, length).lastIndexOf('\n') + 1);
+      if (unwritten) throw new Error('there is no room');
+      this.#unwritten.delete(name);
+      if ((file.size += length) > MAX_FILE_BYTES) this.#rotate(name);
+    } catch (error) {
+      if (this.#unwritten.size === 0) this.#warn(`The audit log cannot be written: ${errorMessage(error)}`);
+      if (unwritten) this.#unwritten.set(name, unwritten);
+      this.#closeFile(name);
+    }
   }
 
   #path(name: string, age: number): string {

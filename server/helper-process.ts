@@ -1,19 +1,30 @@
 import { spawn, type ChildProcess, type SpawnOptions } from 'node:child_process';
+import { helperNames, type HelperName } from '../protocol/helpers.js';
 import { SYSTEM_PATH } from './platform/system-tool.js';
 
-/** Starts a helper in the server's own bundle, with a clean environment and its order on stdin. */
-export function startHelper(
-  program: string,
-  name: string,
-  order: unknown,
-  options: SpawnOptions,
-): ChildProcess {
-  const env = {
-    PATH: SYSTEM_PATH,
-    ELECTRON_RUN_AS_NODE: '1',
-    ...(process.env.NODE_PATH && { NODE_PATH: process.env.NODE_PATH }),
-  };
-  const child = spawn(process.execPath, [program, name], { cwd: '/', env, ...options });
-  child.stdin?.on('error', () => {}).end(JSON.stringify(order));
-  return child;
+/** How to run the server's program again. */
+export interface HelperCommand {
+  /** A helper's name is added to these. */
+  words: string[];
+  env?: Record<string, string>;
+}
+
+/** Windows needs all but the first to start a process or open a socket. */
+const PASSED_ON = /^(NODE_PATH|SystemRoot|SystemDrive|windir|TEMP|USERPROFILE|(LOCAL)?APPDATA)$/i;
+
+/** The variable is for a library user whose own program is an Electron app. */
+export function asNode(program: string): HelperCommand {
+  return { words: [process.execPath, program], env: { ELECTRON_RUN_AS_NODE: '1' } };
+}
+
+/** With a clean environment, in a folder that cannot hang or go. */
+export function startHelper(command: HelperCommand, name: HelperName, options: SpawnOptions): ChildProcess {
+  const [program = '', ...args] = command.words;
+  const passedOn = Object.entries(process.env).filter(([variable]) => PASSED_ON.test(variable));
+  return spawn(program, [...args, helperNames[name]], {
+    cwd: '/',
+    windowsHide: true,
+    ...options,
+    env: { PATH: SYSTEM_PATH, ...Object.fromEntries(passedOn), ...command.env, ...options.env },
+  });
 }

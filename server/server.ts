@@ -40,7 +40,8 @@ export class Server {
       await server.#open();
       return server;
     } catch (error) {
-      await server?.close();
+      // A port that is taken is no reason to end the last server's jobs.
+      await server?.close(true);
       unlock();
       throw error;
     }
@@ -75,13 +76,14 @@ export class Server {
     return this.services.dispatcher.unfinishedCount === 0 && ![...this.#sessions].some(({ login }) => login);
   }
 
-  /** Running jobs are ended and recorded as `interrupted`. */
-  close(): Promise<void> {
-    return (this.#closing ??= this.#close());
+  /** Running jobs are ended and recorded as `interrupted`, unless they are kept for the next server. */
+  close(keepsJobs: boolean = this.services.settings.keepJobs): Promise<void> {
+    return (this.#closing ??= this.#close(keepsJobs));
   }
 
   async #open(): Promise<void> {
     const { host, port, restPort, bridgeOnly } = this.services.settings;
+    await this.services.dispatcher.open();
     if (!bridgeOnly) {
       this.address = await this.#listener.listen(host, port);
       if (restPort !== undefined)
@@ -104,9 +106,10 @@ export class Server {
   }
 
   #keepUp(): void {
-    const { logins, keys, dispatcher, warn } = this.services;
+    const { logins, keys, dispatcher, audit, warn } = this.services;
     for (const session of this.#sessions) session.review();
     logins.forgetLapsed();
+    audit.catchUp();
     try {
       keys.records.refresh();
       this.#outbound.followList();
@@ -117,18 +120,18 @@ export class Server {
     }
   }
 
-  async #close(): Promise<void> {
+  async #close(keepsJobs: boolean): Promise<void> {
     const { dispatcher, audit } = this.services;
     clearInterval(this.#upkeepTimer);
     this.#listener.stopListening();
-    await dispatcher.close();
+    await dispatcher.stop(keepsJobs ? undefined : 'The server was stopped.');
     // The jobs' last events leave first.
     await nextTurn();
     for (const session of this.#sessions) session.close('The server is stopping.');
     await nextTurn();
     this.#outbound.close();
     this.#listener.connections.destroyAll();
-    await dispatcher.history.close();
+    await dispatcher.close();
     audit.close();
     this.#unlock();
   }

@@ -6,12 +6,13 @@ import { loadTlsIdentity } from '../link/serving/tls-identity.js';
 import { isFinalJobState } from '../protocol/jobs.js';
 import { describeOutcome } from '../protocol/outcome.js';
 import { AuditLog, quoted } from './audit-log.js';
-import { Accounts } from './auth/accounts.js';
+import { Accounts, ownAccount } from './auth/accounts.js';
 import { Authenticator } from './auth/authenticator.js';
 import { Logins } from './auth/logins.js';
 import type { Services } from './call.js';
+import type { HelperCommand } from './helper-process.js';
 import { Dispatcher } from './jobs/dispatcher.js';
-import { Launcher } from './jobs/launcher.js';
+import type { JobRecord } from './jobs/job-record.js';
 import type { Settings } from './settings.js';
 
 export interface ServerSetup {
@@ -19,8 +20,7 @@ export interface ServerSetup {
   settings: Settings;
   /** The embedded server serves only its own account, and checks no passwords. */
   isEmbedded: boolean;
-  /** The `sysadm-server` bundle, which holds the helper processes. */
-  helperProgram: string;
+  helper: HelperCommand;
   warn(problem: string): void;
 }
 
@@ -29,7 +29,21 @@ export function auditLogIn(dataDir: string, warn: (problem: string) => void): Au
 }
 
 /** The data folder must be locked already. */
-export function openServices({ dataDir, settings, isEmbedded, helperProgram, warn }: ServerSetup): Services {
+export function dispatcherFor({ dataDir, settings, helper, warn }: ServerSetup, audit: AuditLog): Dispatcher {
+  const { jobOutputMib } = settings;
+  const hostSetup = { dataDir, account: ownAccount(), environment: { ...process.env }, helper, jobOutputMib };
+  const dispatcher = new Dispatcher(hostSetup, settings, warn);
+  const note = ({ status, isConfined }: JobRecord, end: string): void =>
+    audit.record('dispatcher', `Job ${quoted(status.id)}: ${end}`, isConfined ? 'others' : 'administrators');
+  dispatcher.observers.add({
+    changed: (record) => isFinalJobState(record.status.state) && note(record, describeOutcome(record.status)),
+    dropped: (record) => note(record, 'did not run, since the server died as it came'),
+  });
+  return dispatcher;
+}
+
+export function openServices(setup: ServerSetup): Services {
+  const { dataDir, settings, isEmbedded, helper, warn } = setup;
   const identity = loadTlsIdentity(dataDir, settings, warn);
   const audit = auditLogIn(dataDir, warn);
   const accounts = new Accounts(settings, isEmbedded);
@@ -43,29 +57,12 @@ export function openServices({ dataDir, settings, isEmbedded, helperProgram, war
     ),
   );
   const parts = { settings, accounts, logins, keys, lockout, audit };
-
-  const dispatcher = new Dispatcher(
-    dataDir,
-    settings,
-    new Launcher(join(dataDir, 'pipes'), accounts.own, helperProgram),
-    warn,
-  );
-  dispatcher.observers.add({
-    changed({ status, isConfined }) {
-      if (isFinalJobState(status.state))
-        audit.record(
-          'dispatcher',
-          `Job ${quoted(status.id)}: ${describeOutcome(status)}`,
-          isConfined ? 'others' : 'administrators',
-        );
-    },
-  });
   return {
     ...parts,
     identity,
     instance: randomUUID(),
-    dispatcher,
+    dispatcher: dispatcherFor(setup, audit),
     warn,
-    authenticator: new Authenticator(parts, isEmbedded ? undefined : helperProgram),
+    authenticator: new Authenticator(parts, isEmbedded ? undefined : helper),
   };
 }

@@ -46,6 +46,8 @@ const lines: { [Name in keyof Settings]: [key: string, read: (text: string) => S
   maxConnectionsPerAddress: ['MAX_CONNECTIONS_PER_ADDRESS', positive],
   maxRunningJobs: ['MAX_RUNNING_JOBS', positive],
   maxWaitingJobs: ['MAX_WAITING_JOBS', count],
+  keepJobs: ['KEEP_JOBS', yesOrNo],
+  hostIdleSeconds: ['HOST_IDLE_SECONDS', seconds],
   historyJobs: ['HISTORY_JOBS', positive],
   historyDays: ['HISTORY_DAYS', positive],
   jobOutputMib: ['JOB_OUTPUT_MIB', positive],

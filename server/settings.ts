@@ -25,6 +25,8 @@ export interface Settings {
   maxConnectionsPerAddress: number;
   maxRunningJobs: number;
   maxWaitingJobs: number;
+  keepJobs: boolean;
+  hostIdleSeconds: number;
   historyJobs: number;
   historyDays: number;
   jobOutputMib: number;
@@ -50,6 +52,8 @@ const defaults: Settings = {
   maxConnectionsPerAddress: 256,
   maxRunningJobs: 256,
   maxWaitingJobs: 10_000,
+  keepJobs: false,
+  hostIdleSeconds: 60,
   historyJobs: 10_000,
   historyDays: 30,
   jobOutputMib: 2048,

@@ -1,5 +1,6 @@
 import { createPublicKey } from 'node:crypto';
 import { join, resolve } from 'node:path';
+import { asNode } from './helper-process.js';
 import { importKey } from './key-import.js';
 import { Server } from './server.js';
 import { withDefaults, type Settings } from './settings.js';
@@ -27,12 +28,11 @@ export async function startServer({
   warn = console.error,
   ...given
 }: ServerOptions): Promise<RunningServer> {
-  const helperProgram = join(import.meta.dirname, 'sysadm-server.cjs');
   const server = await Server.start({
     dataDir: resolve(dataDir),
     settings: withDefaults(given),
     isEmbedded: false,
-    helperProgram,
+    helper: asNode(join(import.meta.dirname, 'sysadm-server.cjs')),
     warn,
   });
 

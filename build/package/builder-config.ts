@@ -31,8 +31,7 @@ export function builderConfig(
     files: [
       'dist/**',
       '!dist/{sysadm.cjs,sysadm-bridge.cjs,index.js,types}',
-      // For PAM, which the app's own server never uses.
-      '!**/node_modules/{koffi,@koromix}/**',
+      '!**/node_modules/koffi/{doc,lib,vendor}/**',
     ],
     // The native modules ship as binaries that serve Node and Electron alike.
     npmRebuild: false,

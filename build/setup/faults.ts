@@ -4,7 +4,7 @@ import { runAttached } from './child.js';
 
 /** The fault test at full size. */
 export function main(): Promise<number> {
-  const env = { SYSADM_FAULT_JOBS: '1000', ...process.env };
+  const env = { SYSADM_FAULT_JOBS: '20000', ...process.env };
   return runAttached(process.execPath, [join('node_modules', 'vitest', 'vitest.mjs'), 'run', 'test/faults'], {
     cwd: projectRoot,
     env,

@@ -202,13 +202,13 @@ export function addEnrollCommands(machine: Command): void {
     .option('--runtime <file>', 'the Node.js to send: the program, or a .tar.gz that holds bin/node')
     .option('--linger', 'use sudo, if need be, to let the account keep its server after logout')
     .option('--no-linger', 'do not offer that')
-    .option('--force', 'restart the server, even if that interrupts running jobs')
+    .option('--force', 'restart the server, even if it is an older one whose jobs that interrupts')
     .action(withClient(enroll));
   withSshOptions(machine.command('uninstall'))
     .description('remove an enrolled server over SSH, and forget the machine')
     .argument('<name>')
     .argument('[ssh-target]', `${TARGET_HELP} (default: the one it was enrolled with)`)
     .option('--purge', "delete the server's keys, job history and audit log too")
-    .option('--force', 'go ahead even if that interrupts running jobs')
+    .option('--force', 'end running jobs without asking')
     .action(withClient(uninstall));
 }

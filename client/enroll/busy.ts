@@ -7,6 +7,8 @@ import type { Routes } from '../routes/routes.js';
 import type { Machine } from '../types.js';
 import type { EnrollOptions } from './types.js';
 
+export const BUSY_CURE = 'Wait, cancel, or force it.';
+
 /**
  * Why the machine's server must not be stopped now, if it must not. One that is hard to reach is taken to be idle,
  * since enrolling again is how it is mended.
@@ -29,13 +31,11 @@ export async function whyBusy(
     session ??= await routes.open(machine, { signal, attendant: { ask } });
     const { length } = await listServerJobs(session);
     const jobs = length === 1 ? 'A job is' : `${length} jobs are`;
-    return length > 0 ? `${jobs} running there and would be interrupted. Wait, cancel, or force it.` : null;
+    return length > 0 ? `${jobs} running there and would be interrupted.` : null;
   } catch (error) {
     // An answer that SSH did not get, or did not take, says nothing of the server.
     const isUnasked = error instanceof LegError && error.leg === 'ssh';
-    return isUnasked
-      ? `It is not known whether jobs are running there. ${error.message} Try again, or force it.`
-      : null;
+    return isUnasked ? `It is not known whether jobs are running there. ${error.message}` : null;
   } finally {
     if (session !== current) session?.close();
   }

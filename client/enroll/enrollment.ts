@@ -17,7 +17,7 @@ import { formatSshTarget, parseSshTarget } from '../ssh-target.js';
 import type { Database } from '../store/database.js';
 import type { Machine } from '../types.js';
 import { attendInstall } from './attend-install.js';
-import { whyBusy } from './busy.js';
+import { BUSY_CURE, whyBusy } from './busy.js';
 import { findRoute } from './find-route.js';
 import { InstallerLink, readBundled } from './installer-link.js';
 import { ProgressTeller } from './progress.js';
@@ -135,7 +135,7 @@ export class Enrollment {
       const { started, hasDeclinedLinger } = await attendInstall(link, {
         name: this.#request.name,
         supplies: this.#supplies,
-        whyBusy: () => this.#whyBusy(),
+        whyBusy: () => this.#whyBusy().then((busy) => busy && `${busy} ${BUSY_CURE}`),
         linger: this.#request.linger ?? (this.#remembered?.hasDeclinedLinger ? false : undefined),
         onNote: (note) => this.#notes.push(note),
       });
@@ -185,12 +185,12 @@ export class Enrollment {
   }
 
   async uninstall(): Promise<EnrollOutcome> {
-    const busy = await this.#whyBusy();
-    if (busy) throw new SysadmError('conflict', busy);
+    const endsJobs = await this.#mayEndJobs('Uninstall all the same?');
     return this.#withLinks(async () => {
       const link = await this.#openLink(this.#route, this.#system, false);
       const { purge = false } = this.#request;
-      link.send({ action: 'uninstall', system: this.#system, purge, fingerprint: this.#machine.fingerprint });
+      const { fingerprint } = this.#machine;
+      link.send({ action: 'uninstall', system: this.#system, purge, endsJobs, fingerprint });
       this.#notes.push(...(await link.expect('done')).notes);
       if (this.#saved) this.#parts.store.remove(this.#saved.id);
       saveEnrollment(this.#parts.database, this.#machine, undefined);
@@ -263,12 +263,12 @@ export class Enrollment {
 
   /** Gives the port that has become free. */
   async #retire(link: InstallerLink): Promise<number | null> {
-    const busy = await this.#whyBusy();
-    if (busy) throw new SysadmError('conflict', busy);
+    const endsJobs = await this.#mayEndJobs('Change over all the same?');
     link.send({
       action: 'retire',
       system: !this.#system,
       purge: false,
+      endsJobs,
       fingerprint: this.#machine.fingerprint,
     });
     return (await link.expect('retired')).port;
@@ -304,6 +304,16 @@ export class Enrollment {
   async #whyBusy(): Promise<string | null> {
     if (this.#request.force || !this.#saved?.fingerprint) return null;
     return whyBusy(this.#parts, this.#saved, this.#options);
+  }
+
+  /** Asks if there are any, and throws unless the answer is yes. */
+  async #mayEndJobs(question: string): Promise<boolean> {
+    const { name, force = false } = this.#request;
+    const busy = await this.#whyBusy();
+    if (!busy) return force;
+    const { ask, signal = new AbortController().signal } = this.#options;
+    if ((await ask?.({ name, kind: 'offer', text: `${busy} ${question}` }, signal)) === 'yes') return true;
+    throw new SysadmError('conflict', `${busy} ${BUSY_CURE}`);
   }
 
   /** SSH vouches for a new key at the same place, but a name is never moved to another machine by a slip. */

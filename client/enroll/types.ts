@@ -20,7 +20,7 @@ export interface EnrollRequest {
   /** Install for root, through sudo. If the machine was enrolled the other way, it changes over. */
   system?: boolean;
   tags?: string[];
-  /** Restart the server even if that interrupts running jobs. */
+  /** Restart the server even if nothing has changed, and ask nothing where that interrupts running jobs. */
   force?: boolean;
   /** A file with the Node to run the server with: the program, or a .tar.gz that holds `bin/node`. */
   runtime?: string;
@@ -62,8 +62,8 @@ export interface EnrollProgress {
 export interface EnrollQuestion {
   name: string;
   /**
-   * `confirm` is answered with "yes" or "no". So is `offer`, which is SysAdm's own, and without which the work goes
-   * on. `notice`, such as "touch your key", needs no answer.
+   * `confirm` is answered with "yes" or "no". So is `offer`, which is SysAdm's own, and counts as declined where
+   * nobody can answer. `notice`, such as "touch your key", needs no answer.
    */
   kind: 'confirm' | 'offer' | 'secret' | 'sudo' | 'notice';
   text: string;

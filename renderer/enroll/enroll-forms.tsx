@@ -173,7 +173,11 @@ function EnrollSavedForm({ machines, action }: { machines: Machine[]; action: st
         options={isUpgrade ? [['', 'As before'], ...routes] : routes}
       />
       {isUpgrade && (
-        <Switch label="Even if that interrupts running jobs" checked={force} onChange={setForce} />
+        <Switch
+          label="Restart it in any case, though an older server ends its jobs then"
+          checked={force}
+          onChange={setForce}
+        />
       )}
     </DialogForm>
   );
@@ -181,10 +185,9 @@ function EnrollSavedForm({ machines, action }: { machines: Machine[]; action: st
 
 function UninstallForm({ machine }: { machine: Machine }): ReactNode {
   const [purge, setPurge] = useState(false);
-  const [force, setForce] = useState(false);
   const [hasStarted, setStarted] = useState(false);
   async function start(): Promise<'stay'> {
-    await call('enroll.uninstall', { name: machine.name, purge, force });
+    await call('enroll.uninstall', { name: machine.name, purge });
     setStarted(true);
     return 'stay';
   }
@@ -193,10 +196,9 @@ function UninstallForm({ machine }: { machine: Machine }): ReactNode {
     <DialogForm action="Uninstall" isDangerous onSubmit={start}>
       <p>
         This stops the server, removes it from the machine over SSH, and takes the machine off your list. Its
-        runs stay in your history.
+        runs stay in your history. If jobs are running there, you are asked first.
       </p>
       <Switch label="Delete its keys, job history and audit log too" checked={purge} onChange={setPurge} />
-      <Switch label="Even if that interrupts running jobs" checked={force} onChange={setForce} />
     </DialogForm>
   );
 }

@@ -3,6 +3,7 @@ import type { PendingChallenge } from '../../link/serving/pending-challenge.js';
 import { ApiError } from '../../protocol/errors.js';
 import { quoted } from '../audit-log.js';
 import type { Services } from '../call.js';
+import type { HelperCommand } from '../helper-process.js';
 import { platform } from '../platform/platform.js';
 import type { Standing } from './accounts.js';
 import { isAdministrator, type Grant, type Login } from './logins.js';
@@ -35,12 +36,12 @@ function whyNot(standing: Standing | undefined): string {
 export class Authenticator {
   readonly #parts: Parts;
   /** Undefined where passwords are never checked. */
-  readonly #pamProgram: string | undefined;
+  readonly #pamCommand: HelperCommand | undefined;
   readonly #queue = new PasswordQueue();
 
-  constructor(parts: Parts, pamProgram: string | undefined) {
+  constructor(parts: Parts, pamCommand: HelperCommand | undefined) {
     this.#parts = parts;
-    this.#pamProgram = pamProgram;
+    this.#pamCommand = pamCommand;
   }
 
   async byPassword(origin: Origin, user: string, password: string): Promise<Grant> {
@@ -118,7 +119,7 @@ export class Authenticator {
     // PAM is asked even for an account that cannot get in, so that all refusals take as long. It is not given the
     // real password then: only a right one would come back at once.
     const order = { user, password: standing?.access ? password : randomUUID(), address: origin.label };
-    const isRight = isCheckable && this.#pamProgram !== undefined && (await askPam(this.#pamProgram, order));
+    const isRight = isCheckable && this.#pamCommand !== undefined && (await askPam(this.#pamCommand, order));
     if (!standing?.access || !isRight) {
       // A name that is no account may be a password typed in the wrong field.
       return this.#refuse(

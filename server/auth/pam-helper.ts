@@ -2,7 +2,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import type * as Koffi from 'koffi';
 
-export const PAM_HELPER = 'internal-check-password';
 /** Success is not 0, so that a helper that ends early for any reason lets nobody in. */
 export const pamExitCodes = { accepted: 42, refused: 43, unavailable: 44 };
 

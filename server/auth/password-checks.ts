@@ -1,19 +1,20 @@
 import { once } from 'node:events';
 import { ApiError } from '../../protocol/errors.js';
-import { startHelper } from '../helper-process.js';
-import { PAM_HELPER, pamExitCodes, type PamOrder } from './pam-helper.js';
+import { startHelper, type HelperCommand } from '../helper-process.js';
+import { pamExitCodes, type PamOrder } from './pam-helper.js';
 
 const MAX_AT_ONCE = 4;
 const MAX_WAITING = 64;
 const MAX_WAITING_PER_ADDRESS = 16;
 const PAM_PATIENCE_MS = 25_000;
 
-export async function askPam(helperProgram: string, order: PamOrder): Promise<boolean> {
-  const helper = startHelper(helperProgram, PAM_HELPER, order, {
+export async function askPam(command: HelperCommand, order: PamOrder): Promise<boolean> {
+  const helper = startHelper(command, 'password', {
     stdio: ['pipe', 'ignore', 'ignore'],
     timeout: PAM_PATIENCE_MS,
     killSignal: 'SIGKILL',
   });
+  helper.stdin?.on('error', () => {}).end(JSON.stringify(order));
   const [code] = (await once(helper, 'exit').catch(() => [])) as [number?];
   if (code === pamExitCodes.accepted || code === pamExitCodes.refused) return code === pamExitCodes.accepted;
   throw new ApiError(

@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { dataDirOf, portNumber, runUntilStopped, warn } from '../../link/serving/daemon-command.js';
 import { formatAddress, REST_PORT } from '../../protocol/address.js';
+import type { HelperCommand } from '../helper-process.js';
 import { Server } from '../server.js';
 import { parseSettingsFile, seconds, SETTINGS_FILE } from '../settings-file.js';
 import { withDefaults, type Settings } from '../settings.js';
@@ -19,7 +20,7 @@ export function settingsOf(program: Command): Settings {
   return withDefaults(implied, fromFile, flags, passwordAuth ? {} : { passwordAuth });
 }
 
-export function addDaemonAction(program: Command, helperProgram: string): void {
+export function addDaemonAction(program: Command, helper: HelperCommand): void {
   program
     .option('--config <file>', `the settings file (default: ${SETTINGS_FILE} in the data folder)`)
     .option('--rest-port <n>', `a second port (default: ${REST_PORT}, or none with --port)`, portNumber)
@@ -31,12 +32,13 @@ export function addDaemonAction(program: Command, helperProgram: string): void {
     )
     .option('--no-password-auth', 'refuse every password login')
     .option('--bridge-only', 'open no port, and serve only through bridges')
+    .option('--keep-jobs', 'leave jobs running when it is stopped, for the next server to take up')
     .action(async () => {
       const server = await Server.start({
         dataDir: dataDirOf(program),
         settings: settingsOf(program),
         isEmbedded: false,
-        helperProgram,
+        helper,
         warn,
       });
       runUntilStopped(() => server.close());

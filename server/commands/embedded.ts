@@ -11,31 +11,32 @@ import {
   type EmbeddedContact,
 } from '../../protocol/embedded.js';
 import { SysadmError } from '../../protocol/errors.js';
+import type { HelperCommand } from '../helper-process.js';
 import { Server } from '../server.js';
 import { seconds } from '../settings-file.js';
 import { withDefaults } from '../settings.js';
 
 const IDLE_CHECK_MS = 500;
 
-async function start(dataDir: string, helperProgram: string, port: number): Promise<Server> {
+async function start(dataDir: string, helper: HelperCommand, port: number): Promise<Server> {
   try {
     return await Server.start({
       dataDir,
       settings: withDefaults({ host: '127.0.0.1', port }),
       isEmbedded: true,
-      helperProgram,
+      helper,
       warn,
     });
   } catch (error) {
     if (error instanceof SysadmError && error.code === 'conflict') process.exit(FOLDER_HELD_EXIT_CODE);
     if (error instanceof SysadmError && error.code === 'unreachable' && port !== 0)
-      return start(dataDir, helperProgram, 0);
+      return start(dataDir, helper, 0);
     throw error;
   }
 }
 
-async function serve(dataDir: string, helperProgram: string, exitIdleSeconds: number): Promise<void> {
-  const server = await start(dataDir, helperProgram, SERVER_PORT);
+async function serve(dataDir: string, helper: HelperCommand, exitIdleSeconds: number): Promise<void> {
+  const server = await start(dataDir, helper, SERVER_PORT);
   const { logins, accounts, identity } = server.services;
   const { token } = logins.create({
     account: accounts.own,
@@ -66,11 +67,16 @@ async function serve(dataDir: string, helperProgram: string, exitIdleSeconds: nu
   }, IDLE_CHECK_MS);
 }
 
-export function addEmbeddedCommand(program: Command, helperProgram: string): void {
+export function addEmbeddedCommand(program: Command, helper: HelperCommand): void {
   program
     .command('embedded', { hidden: true })
     .option('--exit-idle-seconds <n>', 'exit after this long with no job and no client', seconds)
-    .action(({ exitIdleSeconds = Infinity }: { exitIdleSeconds?: number }) =>
-      serve(dataDirOf(program), helperProgram, exitIdleSeconds),
+    .option('--app-command <json>', "what runs this program's helpers where Node cannot")
+    .action(({ exitIdleSeconds = Infinity, appCommand }: { exitIdleSeconds?: number; appCommand?: string }) =>
+      serve(
+        dataDirOf(program),
+        appCommand ? { words: JSON.parse(appCommand) as string[] } : helper,
+        exitIdleSeconds,
+      ),
     );
 }

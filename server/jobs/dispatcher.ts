@@ -1,26 +1,25 @@
 import { join } from 'node:path';
-import { ApiError } from '../../protocol/errors.js';
-import type { FinalJobState, JobSpec } from '../../protocol/jobs.js';
-import { platform } from '../platform/platform.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ApiError, errorMessage } from '../../protocol/errors.js';
+import { isFinalJobState, type FinalJobState, type JobSpec, type JobStatus } from '../../protocol/jobs.js';
+import { HOST_STOPPED, type HostSetup, type Progress } from '../host/messages.js';
+import { outputFolder } from '../host/output-parts.js';
 import type { Account } from '../platform/types.js';
 import { describeWriteFailure } from '../write-failure.js';
-import { Execution, type Ending } from './execution.js';
 import { History, type HistoryLimits } from './history.js';
+import type { Departure } from './host-link.js';
+import { Hosts, type HostLimits } from './hosts.js';
 import type { JobRecord } from './job-record.js';
-import type { Launcher } from './launcher.js';
+import { bootId, ENDED_BY_RESTART, hasMachineRestarted, whyLost } from './lost-jobs.js';
 import { OutputFiles, type OutputLimits } from './output-files.js';
 
 const MAX_WAITING_SPEC_BYTES = 64 * 1024 * 1024;
 const MAX_WITHDRAWN_IDS = 10_000;
-/**
- * After a fork, each page that this process writes to is copied, so forks are cheapest back to back. But each
- * blocks, and replies and output should not wait for a whole queue.
- */
-const STARTS_PER_TURN = 8;
-const bootId = platform.bootId() || undefined;
+/** A host ends a job within 10 s, unless it is itself stuck. */
+const CLOSE_PATIENCE_MS = 15_000;
+const CANCEL_PATIENCE_MS = 2000;
 
-export interface JobLimits extends HistoryLimits, OutputLimits {
-  maxRunningJobs: number;
+export interface JobLimits extends HistoryLimits, OutputLimits, HostLimits {
   maxWaitingJobs: number;
 }
 
@@ -34,20 +33,25 @@ export interface JobOrder extends Pick<JobRecord, 'commands' | 'digest'> {
 export interface JobObserver {
   changed?(record: JobRecord): void;
   printed?(record: JobRecord): void;
+  /** It was recorded, but its server died before taking it. */
+  dropped?(record: JobRecord): void;
 }
 
 interface Unfinished {
   record: JobRecord;
-  order: JobOrder;
   specBytes: number;
-  /** Until it settles, the job is not safely on disk and must not start. */
-  recorded: Promise<void>;
-  isRecorded: boolean;
-  execution?: Execution;
-  ended?: Promise<void>;
+  /** An earlier server took it. */
+  isAdopted: boolean;
+  isHandedOver: boolean;
+  /** Until it settles, the job could still vanish in a crash, and nobody may be told that it was taken. */
+  secured?: Promise<void>;
 }
 
-function newRecord({ id, spec, user, runAs, commands, digest }: JobOrder): JobRecord {
+function notRecorded(error: unknown): ApiError {
+  return new ApiError(507, `The job could not be recorded: ${describeWriteFailure(error)}.`);
+}
+
+function newRecord({ id, spec, user, runAs, commands, digest }: JobOrder, host: string): JobRecord {
   const nothingYet = { exitCode: null, reason: null, startedAt: null, finishedAt: null, outputBytes: 0 };
   return {
     status: {
@@ -65,31 +69,56 @@ function newRecord({ id, spec, user, runAs, commands, digest }: JobOrder): JobRe
     digest,
     isConfined: runAs && true,
     bootId,
+    host,
   };
 }
 
-/** Takes jobs in, starts them as room allows, and tells observers what becomes of them. */
+/** Takes jobs in, hands them to a host, and tells observers what becomes of them. */
 export class Dispatcher {
   readonly history: History;
   readonly output: OutputFiles;
   readonly observers = new Set<JobObserver>();
 
   readonly #limits: JobLimits;
-  readonly #launcher: Launcher;
-  readonly #unfinished = new Map<string, Unfinished>();
-  readonly #waiting = new Set<Unfinished>();
+  readonly #hosts: Hosts;
+  readonly #warn: (problem: string) => void;
+  readonly #unfinished = new Map<number, Unfinished>();
   /** Memory is enough: a `submit` that is still under way dies with this process. */
   readonly #withdrawnBySubmitter = new Map<string, Set<string>>();
   #specBytes = 0;
-  #isStartPlanned = false;
+  #isOpen = false;
   #isClosing = false;
 
-  constructor(dataDir: string, limits: JobLimits, launcher: Launcher, warn: (problem: string) => void) {
+  constructor(setup: Omit<HostSetup, 'id'>, limits: JobLimits, warn: (problem: string) => void) {
     this.#limits = limits;
-    this.#launcher = launcher;
-    this.history = new History(join(dataDir, 'journal.jsonl'), warn);
-    this.output = new OutputFiles(join(dataDir, 'output'), limits, (number) => this.history.has(number));
-    for (const record of [...this.history.open.values()]) this.#markInterrupted(record);
+    this.#warn = warn;
+    this.history = new History(join(setup.dataDir, 'journal.jsonl'), warn);
+    this.output = new OutputFiles(outputFolder(setup.dataDir), limits, (number) => this.history.has(number));
+    this.#hosts = new Hosts(setup, limits, this.output, (number) => this.history.get(number)?.host)
+      .on('progress', (progress) => this.#advance(progress))
+      .on('printed', (number) => this.#notePrinted(number))
+      .on('lost', (numbers, departure) => this.#lose(numbers, departure))
+      .on('warning', (text) => warn(`The job host: ${text}`));
+  }
+
+  /** Takes up the jobs that the last server left open. Call it before any client is let in. */
+  async open(): Promise<void> {
+    const open = [...this.history.open.values()];
+    for (const record of open)
+      this.#unfinished.set(record.status.number, {
+        record,
+        specBytes: 0,
+        isAdopted: true,
+        isHandedOver: true,
+      });
+    this.#lose(open.flatMap(({ host, status }) => (host ? [] : [status.number])));
+    await this.#hosts.adopt(
+      open.flatMap((record) => {
+        const { host, status } = record;
+        return host ? [{ host, number: status.number, mayBeAlive: !hasMachineRestarted(record) }] : [];
+      }),
+    );
+    this.#isOpen = true;
     this.#trim();
   }
 
@@ -103,55 +132,42 @@ export class Dispatcher {
 
   /** The unfinished job with this id. */
   find(id: string): JobRecord | undefined {
-    return this.#unfinished.get(id)?.record;
+    return this.#unfinished.get(this.history.latestNumber(id))?.record;
   }
 
-  /** Takes all of the jobs, or throws and takes none. They are known at once; the promise says that they are on disk. */
+  /**
+   * Takes all of the jobs, or throws and takes none. They are known at once; the promise says that they are on disk
+   * and with their host.
+   */
   accept(orders: JobOrder[]): Promise<JobRecord[]> {
     const sizes = orders.map(({ spec }) => JSON.stringify(spec).length);
     this.#checkRoom(
       orders,
       sizes.reduce((sum, size) => sum + size, 0),
     );
-    const records = orders.map(newRecord);
+    const host = this.#hosts.current();
+    const records = orders.map((order) => newRecord(order, host));
     let recorded: Promise<void>;
     try {
       recorded = this.history.add(records);
     } catch (error) {
-      throw new ApiError(507, `The job could not be recorded: ${describeWriteFailure(error)}.`);
+      throw notRecorded(error);
     }
-    const jobs = orders.map((order, index): Unfinished => ({
-      order,
-      record: records[index] as JobRecord,
-      specBytes: sizes[index] ?? 0,
-      recorded,
-      isRecorded: false,
-    }));
-    for (const job of jobs) {
-      this.#unfinished.set(job.order.id, job);
-      this.#waiting.add(job);
+    const secured = records.map((record, index) => {
+      const job: Unfinished = { record, specBytes: sizes[index] ?? 0, isAdopted: false, isHandedOver: false };
+      this.#unfinished.set(record.status.number, job);
       this.#specBytes += job.specBytes;
-      this.#tell(job.record);
-    }
-    return this.#startOnceRecorded(jobs, recorded).then(() => records);
-  }
-
-  async #startOnceRecorded(jobs: Unfinished[], recorded: Promise<void>): Promise<void> {
-    try {
-      await recorded;
-    } catch (error) {
-      const reason = `The job could not be recorded: ${describeWriteFailure(error)}.`;
-      for (const job of jobs) this.#stop(job, 'failed', reason);
-      throw new ApiError(507, reason);
-    }
-    for (const job of jobs) job.isRecorded = true;
-    this.#planStart();
+      this.#hosts.assign(host, record.status.number);
+      this.#tell(record);
+      return (job.secured = this.#handOver(job, orders[index] as JobOrder, recorded));
+    });
+    return Promise.all(secured).then(() => records);
   }
 
   /** The latest job with this id, once it is safe to vouch for. */
   async latest(id: string): Promise<JobRecord | undefined> {
     const record = this.history.latest(id);
-    await this.#unfinished.get(id)?.recorded.catch(() => {});
+    await this.#unfinished.get(record?.status.number ?? 0)?.secured?.catch(() => {});
     return record;
   }
 
@@ -165,27 +181,55 @@ export class Dispatcher {
     return this.#withdrawnBySubmitter.get(submitter)?.has(id) ?? false;
   }
 
-  cancel(record: JobRecord, reason: string): void {
-    const job = this.#unfinished.get(record.status.id);
-    if (job?.record === record) this.#stop(job, 'cancelled', reason);
+  /** For a job that was only waiting, it resolves with the job's end. */
+  async cancel(record: JobRecord, reason: string): Promise<void> {
+    const job = this.#unfinished.get(record.status.number);
+    if (job) this.#stop(job, 'cancelled', reason);
+    await this.#until(() => record.status.state !== 'pending', CANCEL_PATIENCE_MS);
   }
 
   maintain(): void {
     this.#trim();
     this.history.maintain();
+    void this.#settle();
+  }
+
+  /** Takes no more jobs. Given a reason, it ends those that it has; otherwise they are left to their hosts. */
+  async stop(reason: string | undefined): Promise<void> {
+    this.#isClosing = true;
+    const jobs = [...this.#unfinished.values()];
+    // Those that wait come first, or they would take the places of those that are ended.
+    if (reason) for (const job of jobs.reverse()) this.#stop(job, 'interrupted', reason);
+    if (reason) return this.#until(() => this.#unfinished.size === 0, CLOSE_PATIENCE_MS);
+    const handedOver = Promise.allSettled(jobs.map(async ({ secured }) => secured));
+    await Promise.race([handedOver, sleep(CLOSE_PATIENCE_MS, undefined, { ref: false })]);
   }
 
   async close(): Promise<void> {
-    this.#isClosing = true;
-    const jobs = [...this.#unfinished.values()];
-    for (const job of jobs)
-      this.#stop(job, 'interrupted', `The server was stopped${job.execution ? '' : ' before it started'}.`);
-    for (const { ended } of jobs) await ended;
+    await this.#settle();
+    this.#hosts.close();
+    await this.history.close();
+  }
+
+  #until(isReached: () => boolean, patienceMs: number): Promise<void> | undefined {
+    if (isReached()) return;
+    return new Promise((resolve) => {
+      const stopWaiting = (): void => {
+        clearTimeout(timer);
+        this.observers.delete(observer);
+        resolve();
+      };
+      const [timer, observer] = [
+        setTimeout(stopWaiting, patienceMs),
+        { changed: () => isReached() && stopWaiting() },
+      ];
+      this.observers.add(observer);
+    });
   }
 
   #checkRoom(orders: JobOrder[], specBytes: number): void {
     if (this.#isClosing) throw new ApiError(503, 'The server is stopping.');
-    const clash = orders.find(({ id }) => this.#unfinished.has(id));
+    const clash = orders.find(({ id }) => this.find(id));
     if (clash) throw new ApiError(409, `The job ${JSON.stringify(clash.id)} is still running.`);
     const { maxRunningJobs, maxWaitingJobs } = this.#limits;
     if (this.#unfinished.size + orders.length > maxRunningJobs + maxWaitingJobs) {
@@ -198,67 +242,101 @@ export class Dispatcher {
       throw new ApiError(429, 'Unfinished jobs may hold 64 MiB of commands in all.');
   }
 
-  #planStart(): void {
-    if (this.#isStartPlanned || this.#waiting.size === 0) return;
-    this.#isStartPlanned = true;
-    setImmediate(() => {
-      this.#isStartPlanned = false;
-      for (let count = 0; count < STARTS_PER_TURN; count++) {
-        const [job] = this.#waiting;
-        if (!job?.isRecorded || this.#unfinished.size - this.#waiting.size >= this.#limits.maxRunningJobs)
-          return;
-        this.#start(job);
-      }
-      this.#planStart();
-    });
-  }
-
-  #start(job: Unfinished): void {
-    const { record, order } = job;
-    this.#waiting.delete(job);
-    job.execution = new Execution(record.status, order.spec, order.runAs, {
-      launcher: this.#launcher,
-      output: this.output,
-      onStep: () => this.#change(record),
-      onOutput: () => this.observers.forEach((observer) => observer.printed?.(record)),
-    });
-    job.ended = job.execution.run().then((ending) => this.#end(job, ending));
+  async #handOver(job: Unfinished, { spec, runAs }: JobOrder, recorded: Promise<void>): Promise<void> {
+    const { host = '', status } = job.record;
+    try {
+      await recorded;
+    } catch (error) {
+      const refusal = notRecorded(error);
+      if (!isFinalJobState(status.state)) this.#stop(job, 'failed', refusal.message);
+      throw refusal;
+    }
+    if (isFinalJobState(status.state)) return;
+    job.isHandedOver = true;
+    await this.#hosts.handOver(host, { number: status.number, spec, runAs });
   }
 
   #stop(job: Unfinished, state: FinalJobState, reason: string): void {
-    if (this.#waiting.delete(job)) this.#end(job, { state, reason, exitCode: null });
-    else job.execution?.stop(state, reason);
+    const { host = '', status } = job.record;
+    if (job.isHandedOver) return this.#hosts.stop(host, status.number, state, reason);
+    this.#hosts.unassign(host, status.number);
+    this.#change(job, { state, reason, finishedAt: Date.now() });
   }
 
-  #end({ record, specBytes }: Unfinished, ending: Ending): void {
-    this.#unfinished.delete(record.status.id);
-    this.#specBytes -= specBytes;
-    this.output.finish(record.status.number);
-    Object.assign(record.status, ending, { finishedAt: Date.now() });
-    this.#change(record);
-    this.#planStart();
+  #advance(progress: Progress): void {
+    const job = this.#unfinished.get(progress.number);
+    if (!job) return;
+    const isByRestart = progress.reason?.startsWith(HOST_STOPPED) && hasMachineRestarted(job.record);
+    // More may have been printed since, and found on disk.
+    const outputBytes = isFinalJobState(progress.state)
+      ? progress.outputBytes
+      : this.output.end(progress.number);
+    this.#change(job, { ...progress, outputBytes, ...(isByRestart && { reason: ENDED_BY_RESTART }) });
   }
 
-  #markInterrupted(record: JobRecord): void {
-    const { status } = record;
-    status.outputBytes = Math.max(status.outputBytes, this.output.end(status.number));
+  #notePrinted(number: number): void {
+    const record = this.#unfinished.get(number)?.record;
+    if (!record) return;
+    record.status.outputBytes = this.output.end(number);
+    for (const observer of this.observers) observer.printed?.(record);
+  }
+
+  #lose(numbers: number[], departure?: Departure): void {
+    const neverTaken: JobRecord[] = [];
+    for (const job of numbers.flatMap((number) => this.#unfinished.get(number) ?? [])) {
+      const { record } = job;
+      const hasNotArrived = departure?.kind === 'left' && record.status.state === 'pending';
+      // Its server died before it could say that it had the job, so its sender will ask again.
+      if (hasNotArrived && !this.#isOpen) neverTaken.push(record);
+      else if (departure?.kind === 'not-started')
+        this.#failUnstarted(job, `The job host could not be started: ${departure.cause}.`);
+      else if (hasNotArrived || !job.isHandedOver)
+        this.#failUnstarted(job, 'The job never reached the job host.');
+      else
+        this.#interrupt(
+          job,
+          whyLost(record, departure?.kind === 'left' ? undefined : departure, job.isAdopted),
+        );
+    }
+    for (const { status } of neverTaken) this.#unfinished.delete(status.number);
+    if (neverTaken.length === 0) return;
+    this.history.drop(neverTaken);
+    for (const observer of this.observers) for (const record of neverTaken) observer.dropped?.(record);
+  }
+
+  #failUnstarted(job: Unfinished, cause: string): void {
+    this.#change(job, { state: 'failed', reason: `${cause} It did not run.`, finishedAt: Date.now() });
+  }
+
+  #interrupt(job: Unfinished, reason: string): void {
+    const { status } = job.record;
+    const outputBytes = Math.max(status.outputBytes, this.output.end(status.number));
     const last = status.stepResults.at(-1);
-    if (last) last.outputEnd ??= status.outputBytes;
-    const reason =
-      bootId && record.bootId && record.bootId !== bootId
-        ? 'The machine restarted, so it is not running. When it ended is not known, and it may have done all, some or none of its work.'
-        : 'The server stopped without warning. The command may have done all, some or none of its work, and may still be running.';
-    Object.assign(status, { state: 'interrupted', reason, finishedAt: Date.now(), isEndUnseen: true });
-    this.history.update(record);
+    if (last) last.outputEnd ??= outputBytes;
+    this.#change(job, {
+      state: 'interrupted',
+      reason,
+      outputBytes,
+      finishedAt: Date.now(),
+      isEndUnseen: true,
+    });
   }
 
-  #change(record: JobRecord): void {
+  #change({ record, specBytes }: Unfinished, changes: Partial<JobStatus>): void {
+    const status = Object.assign(record.status, changes);
+    if (isFinalJobState(status.state) && this.#unfinished.delete(status.number)) this.#specBytes -= specBytes;
     this.history.update(record);
     this.#tell(record);
   }
 
   #tell(record: JobRecord): void {
     for (const observer of this.observers) observer.changed?.(record);
+  }
+
+  #settle(): Promise<void> {
+    return this.#hosts
+      .settle((number) => !this.history.open.has(number), this.history.flushed())
+      .catch((error: unknown) => this.#warn(`The journal could not be flushed: ${errorMessage(error)}`));
   }
 
   #trim(): void {

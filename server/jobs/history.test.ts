@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { readFileSync, statSync, truncateSync } from 'node:fs';
+import { readFileSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { scratchFolder } from '../../test/support/scratch.js';
@@ -19,6 +19,7 @@ const job = (id, line = 'true') => ({
     outputBytes: 0,
   },
 });
+const linesSize = (path) => readFileSync(path).lastIndexOf('\n') + 1;
 const contents = (history) => history.newestFirst().map((number) => history.get(number));
 
 function end(history, record) {
@@ -39,7 +40,7 @@ test('cut off at any byte, the journal opens as it stood after its last whole li
     fc.asyncProperty(moves, fc.nat(), async (sequence, cut) => {
       const path = join(folder, String(count++));
       const history = open(path);
-      const states = [{ size: statSync(path).size, jobs: [] }];
+      const states = [{ size: linesSize(path), jobs: [] }];
       for (const [move, pick, text] of sequence) {
         const record = [...history.open.values()][pick % history.open.size];
         if (move === 'add' || !record) void history.add([job(text, text)]);
@@ -48,7 +49,7 @@ test('cut off at any byte, the journal opens as it stood after its last whole li
           history.update(
             Object.assign(record, { status: { ...record.status, state: 'running', outputBytes: pick } }),
           );
-        states.push({ size: statSync(path).size, jobs: structuredClone(contents(history)) });
+        states.push({ size: linesSize(path), jobs: structuredClone(contents(history)) });
       }
       await history.close();
       const size = states[0].size + (cut % (states.at(-1).size - states[0].size + 1));
@@ -73,7 +74,7 @@ test('compaction drops what is forgotten, and keeps the rest and the position', 
   expect(history.trim({ ...roomy, historyJobs: 2 })).toHaveLength(37);
   const [jobs, position] = [contents(history), { ...history.position }];
   history.maintain();
-  expect(statSync(path).size).toBeLessThan(310_000);
+  expect(linesSize(path)).toBeLessThan(310_000);
   expect(contents(history)).toEqual(jobs);
   end(history, records.at(-1));
   await history.close();

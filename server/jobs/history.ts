@@ -44,7 +44,9 @@ export class History {
   readonly #latestById = new Map<string, number>();
   readonly #unwritten = new Set<JobRecord>();
   #endedBytes = 0;
-  #isFlushed = true;
+  /** A server that was killed may have left lines unflushed. */
+  #isFlushed = false;
+  #flushing = Promise.resolve();
   #compactAbove = 0;
 
   constructor(path: string, warn: (problem: string) => void) {
@@ -59,6 +61,7 @@ export class History {
       warn(`${damaged} damaged lines of the journal were skipped. It is kept as ${path}.damaged.`);
     }
     if (!hasHeader || damaged > 0) this.#compact();
+    this.#file.setSpaceAside();
   }
 
   get(number: number): JobRecord | undefined {
@@ -73,7 +76,12 @@ export class History {
   }
 
   latest(id: string): JobRecord | undefined {
-    return this.get(this.#latestById.get(id) ?? -1);
+    return this.get(this.latestNumber(id));
+  }
+
+  /** 0 if there is none. */
+  latestNumber(id: string): number {
+    return this.#latestById.get(id) ?? 0;
   }
 
   newestFirst(): number[] {
@@ -126,14 +134,32 @@ export class History {
     return dropped;
   }
 
-  /** Called now and then: catches up on writes, flushes them, and drops lines that are no longer needed. */
+  /** Makes it as if these open jobs had never been added. */
+  drop(records: JobRecord[]): void {
+    for (const { status } of records) {
+      this.open.delete(status.number);
+      this.#latestById.delete(status.id);
+    }
+    try {
+      this.#compact();
+    } catch (error) {
+      this.#warn(`The journal could not be rewritten: ${errorMessage(error)}`);
+    }
+  }
+
+  /** Resolves once all that has been written would survive a power cut. */
+  flushed(): Promise<void> {
+    if (this.#isFlushed) return this.#flushing;
+    this.#isFlushed = true;
+    this.#flushing = this.#file.synced();
+    this.#flushing.catch(() => (this.#isFlushed = false));
+    return this.#flushing;
+  }
+
+  /** Called now and then: catches up on writes, and drops lines that are no longer needed. */
   maintain(): void {
     for (const record of [...this.#unwritten]) this.#write(record);
-    if (!this.#isFlushed)
-      this.#file
-        .synced()
-        .catch((error: unknown) => this.#warn(`The journal could not be flushed: ${errorMessage(error)}`));
-    this.#isFlushed = true;
+    this.#file.setSpaceAside();
     const isEmptied =
       this.#ended.size + this.open.size === 0 && this.position.forgotten > 0 && this.#file.size > 256;
     if (
@@ -211,5 +237,6 @@ export class History {
     open.forEach((record, index) => this.#take(record, places[index + 1 + ended.length]));
     this.#unwritten.clear();
     file.syncName();
+    file.setSpaceAside();
   }
 }

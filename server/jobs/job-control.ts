@@ -39,7 +39,7 @@ export function startJobs(
 }
 
 /** All of them, or none. */
-export function cancelJobs(principal: Principal, records: JobRecord[]): void {
+export function cancelJobs(principal: Principal, records: JobRecord[]): Promise<unknown> {
   checkMayRunJobs(principal);
   const { login, services } = principal;
   if (!records.every((record) => maySee(login, record))) {
@@ -48,9 +48,14 @@ export function cancelJobs(principal: Principal, records: JobRecord[]): void {
       'A login with an empty password may cancel only the jobs that run as its own account.',
     );
   }
-  for (const record of records) {
-    if (services.dispatcher.find(record.status.id) !== record) continue;
-    audit(principal, 'dispatcher', `${who(principal)} cancelled job ${quoted(record.status.id)}`);
-    services.dispatcher.cancel(record, `Cancelled by ${login.account.name}.`);
-  }
+  const unfinished = records.filter((record) => services.dispatcher.find(record.status.id) === record);
+  return Promise.all(
+    // The last first, so that none that waits takes the place of another.
+    unfinished
+      .sort((left, right) => right.status.number - left.status.number)
+      .map((record) => {
+        audit(principal, 'dispatcher', `${who(principal)} cancelled job ${quoted(record.status.id)}`);
+        return services.dispatcher.cancel(record, `Cancelled by ${login.account.name}.`);
+      }),
+  );
 }

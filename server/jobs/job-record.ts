@@ -12,6 +12,8 @@ export interface JobRecord {
   isConfined?: boolean;
   /** Of the machine when it took the job. */
   bootId?: string;
+  /** The id of its job host. */
+  host?: string;
 }
 
 /** The job's commands as plain clients see them. */

@@ -1,26 +1,45 @@
+import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname } from 'node:path';
 import { syncFolder } from '../../link/serving/data-folder.js';
+import { writeAll } from '../write-all.js';
 
 const READ_BYTES = 1024 * 1024;
 const NEWLINE = 10;
+/** Enough for a few hundred short jobs on a full disk. */
+const RESERVE_BYTES = 512 * 1024;
+const FILLER_BYTES = 128 * 1024;
+const BLANKS = [9, 13, 32, 9];
+/** Where freed space takes a moment to come back, it must not be taken again meanwhile. */
+const RESERVE_PAUSE_MS = 60_000;
+
+let filler: Uint8Array | undefined;
+
+/** Blank to a reader of JSON but not allowed within its strings, and random so that no file system packs it away. */
+function fill(descriptor: number, from: number, to: number): void {
+  filler ??= randomBytes(FILLER_BYTES).map((byte) => BLANKS[byte & 3] ?? 9);
+  for (let position = from; position < to; position += filler.length)
+    writeAll(descriptor, filler.subarray(0, to - position), position);
+}
 
 export interface Place {
   position: number;
   length: number;
 }
 
-export function writeAll(descriptor: number, bytes: Uint8Array, position: number): void {
-  for (let done = 0; done < bytes.length;)
-    done += fs.writeSync(descriptor, bytes, done, bytes.length - done, position + done);
-}
-
-/** An append-only file of lines. An append survives this process at once, and a power cut after `synced`. */
+/**
+ * An append-only file of lines. An append survives this process at once, and a power cut after `synced`. Blanks
+ * follow the last line and are written over, so it goes on for a while on a full disk.
+ */
 export class JournalFile {
+  /** Of its lines. */
   size = 0;
 
   readonly #path: string;
   #descriptor: number;
+  /** With the blanks. */
+  #length = 0;
+  #releasedAt = -Infinity;
   #syncing: Promise<void> = Promise.resolve();
   #nextSync: Promise<void> | undefined;
 
@@ -29,7 +48,7 @@ export class JournalFile {
     this.#descriptor = fs.openSync(path, fs.constants.O_RDWR | fs.constants.O_CREAT, 0o600);
   }
 
-  /** Every whole line. Once all are read, a torn last one is cut off. */
+  /** Every whole line. Once all are read, a torn last one is blanked. */
   *lines(): Generator<{ text: string; place: Place }> {
     let rest = Buffer.alloc(0);
     for (;;) {
@@ -43,30 +62,39 @@ export class JournalFile {
         yield { text: rest.toString('utf8', 0, length), place };
       }
     }
-    if (rest.length > 0) this.truncate(this.size);
+    this.#length = this.size + rest.length;
+    this.#blank(rest.toString('latin1').trimEnd().length);
   }
 
   /** All of the lines, or if this throws, none. */
   append(lines: string): Place {
     const [bytes, position] = [Buffer.from(lines), this.size];
+    const end = position + bytes.length;
+    if (end > this.#length) this.#extend(end);
     try {
       writeAll(this.#descriptor, bytes, position);
-    } catch (error) {
-      this.truncate(position);
-      throw error;
+    } catch {
+      // A file system that never writes in place needs the blanks' space given back.
+      this.#release();
+      this.#extendWith(() => writeAll(this.#descriptor, bytes, position), end);
     }
-    this.size += bytes.length;
+    this.size = end;
     return { position, length: bytes.length };
+  }
+
+  /** Makes up the blanks that have been used, if there is room. */
+  setSpaceAside(): void {
+    if (performance.now() - this.#releasedAt < RESERVE_PAUSE_MS) return;
+    try {
+      if (this.#length - this.size < RESERVE_BYTES - FILLER_BYTES) this.#extend(this.size + RESERVE_BYTES);
+    } catch {
+      // The next call tries again.
+    }
   }
 
   read({ position, length }: Place): string {
     const bytes = Buffer.allocUnsafe(length);
     return bytes.toString('utf8', 0, fs.readSync(this.#descriptor, bytes, 0, length, position));
-  }
-
-  truncate(size: number): void {
-    fs.ftruncateSync(this.#descriptor, size);
-    this.size = size;
   }
 
   /** Everything appended while one flush runs shares the next. */
@@ -103,7 +131,7 @@ export class JournalFile {
     }
     const old = this.#descriptor;
     void this.#syncing.then(() => fs.close(old, () => {}));
-    [this.#descriptor, this.size] = [descriptor, size];
+    [this.#descriptor, this.size, this.#length] = [descriptor, size, size];
     return places;
   }
 
@@ -115,5 +143,32 @@ export class JournalFile {
   async close(): Promise<void> {
     await this.synced().catch(() => {});
     fs.closeSync(this.#descriptor);
+  }
+
+  #extend(length: number): void {
+    this.#extendWith(() => fill(this.#descriptor, this.#length, length), length);
+  }
+
+  #extendWith(write: () => void, length: number): void {
+    try {
+      write();
+    } catch (error) {
+      fs.ftruncateSync(this.#descriptor, this.#length);
+      throw error;
+    }
+    this.#length = length;
+  }
+
+  #blank(length: number): void {
+    try {
+      fill(this.#descriptor, this.size, this.size + length);
+    } catch {
+      this.#release();
+    }
+  }
+
+  #release(): void {
+    fs.ftruncateSync(this.#descriptor, this.size);
+    [this.#length, this.#releasedAt] = [this.size, performance.now()];
   }
 }

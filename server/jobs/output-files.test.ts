@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { scratchFolder } from '../../test/support/scratch.js';
+import { PartWriter } from '../host/output-parts.js';
 import { OutputFiles } from './output-files.js';
 
 test('whatever is written, its end reads back exactly from any offset, after a restart too', () => {
@@ -15,8 +16,12 @@ test('whatever is written, its end reads back exactly from any offset, after a r
       (sizes, from) => {
         const [folder, chunks] = [join(root, String(count++)), sizes.map((size) => randomBytes(size))];
         const written = new OutputFiles(folder, limits, () => true);
-        for (const chunk of chunks) written.append(7, chunk);
-        written.finish(7);
+        const writer = new PartWriter(folder, 7, limits.jobOutputMib);
+        for (const chunk of chunks) {
+          writer.append(chunk);
+          for (const part of writer.parts) written.grow(7, part, true);
+        }
+        writer.close();
         const whole = Buffer.concat(chunks);
         for (const files of [written, new OutputFiles(folder, limits, () => true)]) {
           expect(files.end(7)).toBe(whole.length);

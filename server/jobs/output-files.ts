@@ -1,104 +1,117 @@
 import * as fs from 'node:fs';
-import { join } from 'node:path';
 import { errorCode } from '../../protocol/errors.js';
-import { writeAll } from './journal-file.js';
-
-const MIB = 1024 * 1024;
-/** A job's output goes on in a new file after this much, so that its start can be dropped and its end kept. */
-const PART_BYTES = 16 * MIB;
+import { hasSparePart, MIB, partPath, type Part } from '../host/output-parts.js';
 
 export interface OutputLimits {
   jobOutputMib: number;
   totalOutputMib: number;
 }
 
-/** A file named `NUMBER.OFFSET`, holding a job's bytes from that offset. */
-interface Part {
-  start: number;
-  size: number;
-}
-
-/** Jobs' output on disk. A job that prints nothing has no file. */
+/** What hosts have written of jobs' output. It reads that, and keeps it within its limits. */
 export class OutputFiles {
   readonly #folder: string;
   readonly #limits: OutputLimits;
   /** Oldest job first. */
   readonly #parts = new Map<number, Part[]>();
-  /** The open last part of each job that is still writing. */
-  readonly #writing = new Map<number, number>();
+  /** The jobs whose last part is still being written. */
+  readonly #writing = new Set<number>();
+  /** A copy of what a host holds for want of room on the disk. */
+  readonly #held = new Map<number, { start: number; bytes: Buffer }>();
   #totalBytes = 0;
 
   constructor(folder: string, limits: OutputLimits, isKnown: (number: number) => boolean) {
     this.#folder = folder;
     this.#limits = limits;
     fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
-    const found = fs
-      .readdirSync(folder)
-      .filter((name) => /^\d+\.\d+$/.test(name))
-      .map((name) => name.split('.').map(Number));
-    found.sort(([a = 0, aStart = 0], [b = 0, bStart = 0]) => a - b || aStart - bStart);
-    for (const [number = 0, start = 0] of found) {
-      const path = this.#path(number, start);
-      if (isKnown(number)) this.#addPart(number, { start, size: fs.statSync(path).size });
-      else fs.rmSync(path);
-    }
+    for (const [number, start] of this.#list())
+      if (isKnown(number)) this.#measure(number, start);
+      else fs.rmSync(partPath(folder, number, start), { force: true });
   }
 
-  /** Where the job's stored output ends. */
+  /** Where the job's output ends, as far as it is known here. */
   end(number: number): number {
-    const last = this.#parts.get(number)?.at(-1);
-    return last ? last.start + last.size : 0;
+    const held = this.#held.get(number);
+    return held ? held.start + held.bytes.length : (this.#parts.get(number)?.at(-1)?.end ?? 0);
   }
 
-  append(number: number, bytes: Uint8Array): void {
-    let [part, descriptor] = [this.#parts.get(number)?.at(-1), this.#writing.get(number)];
-    if (
-      !part ||
-      descriptor === undefined ||
-      part.size >= Math.min(PART_BYTES, (this.#limits.jobOutputMib * MIB) / 4)
-    ) {
-      this.finish(number);
-      part = { start: this.end(number), size: 0 };
-      descriptor = fs.openSync(this.#path(number, part.start), 'w', 0o600);
-      this.#writing.set(number, descriptor);
-      this.#addPart(number, part);
-      const parts = this.#parts.get(number) ?? [];
-      while (parts.length > 1 && part.start - (parts[1]?.start ?? 0) >= this.#limits.jobOutputMib * MIB)
-        this.#dropOldestPart(number);
-    }
-    writeAll(descriptor, bytes, part.size);
-    part.size += bytes.length;
-    this.#totalBytes += bytes.length;
+  isHeld(number: number): boolean {
+    return this.#held.has(number);
+  }
+
+  /** Looks for what these jobs have printed with no report of it. */
+  scan(numbers: ReadonlySet<number>, writing: ReadonlySet<number>): void {
+    for (const number of writing) this.#writing.add(number);
+    for (const [number, start] of numbers.size > 0 ? this.#list() : [])
+      if (numbers.has(number)) this.#measure(number, start);
+  }
+
+  grow(number: number, part: Part, isWriting: boolean): void {
+    if (isWriting) this.#writing.add(number);
+    this.#note(number, part);
+    if (this.#held.has(number) && part.end >= this.end(number)) this.#held.delete(number);
+    while (hasSparePart(this.#parts.get(number) ?? [], this.#limits.jobOutputMib))
+      this.#dropOldestPart(number);
     if (this.#totalBytes > this.#limits.totalOutputMib * MIB) this.#makeRoom();
   }
 
+  hold(number: number, offset: number, bytes: Buffer): void {
+    const { start, bytes: earlier } = this.#held.get(number) ?? { start: offset, bytes: Buffer.alloc(0) };
+    this.#held.set(number, { start, bytes: Buffer.concat([earlier.subarray(0, offset - start), bytes]) });
+  }
+
   finish(number: number): void {
-    const descriptor = this.#writing.get(number);
     this.#writing.delete(number);
-    if (descriptor !== undefined) fs.close(descriptor, () => {});
   }
 
   /** Reads the first bytes that are still kept from `from` up to `to`. With none left, gives `to` and no bytes. */
   read(number: number, from: number, to: number, into: Uint8Array): { offset: number; length: number } {
-    for (const { start, size } of this.#parts.get(number) ?? []) {
+    for (const { start, end } of this.#parts.get(number) ?? []) {
       const offset = Math.max(from, start);
-      const wanted = Math.min(into.length, Math.min(to, start + size) - offset);
-      const length =
-        wanted > 0 ? this.#readPart(this.#path(number, start), into.subarray(0, wanted), offset - start) : 0;
+      const wanted = Math.min(into.length, Math.min(to, end) - offset);
+      const length = wanted > 0 ? this.#readPart(number, start, into.subarray(0, wanted), offset) : 0;
       if (length > 0) return { offset, length };
     }
-    return { offset: to, length: 0 };
+    const { start = to, bytes } = this.#held.get(number) ?? {};
+    const offset = Math.max(from, start);
+    const length =
+      bytes && offset < Math.min(to, this.end(number)) ? bytes.copy(into, 0, offset - start, to - start) : 0;
+    return { offset: length > 0 ? offset : to, length };
   }
 
   remove(number: number): void {
+    this.#held.delete(number);
     while (this.#parts.has(number)) this.#dropOldestPart(number);
   }
 
-  #readPart(path: string, into: Uint8Array, position: number): number {
+  #list(): [number: number, start: number][] {
+    return fs
+      .readdirSync(this.#folder)
+      .filter((name) => /^\d+\.\d+$/.test(name))
+      .map((name) => name.split('.').map(Number) as [number, number])
+      .sort(([a, aStart], [b, bStart]) => a - b || aStart - bStart);
+  }
+
+  #measure(number: number, start: number): void {
+    // Its host may just have dropped it.
+    const file = fs.statSync(partPath(this.#folder, number, start), { throwIfNoEntry: false });
+    if (file) this.#note(number, { start, end: start + file.size });
+  }
+
+  /** A report may tell of less than a look at the disk has shown. */
+  #note(number: number, { start, end }: Part): void {
+    const parts = this.#parts.get(number) ?? [];
+    if (start > (parts.at(-1)?.start ?? -1)) this.#parts.set(number, [...parts, { start, end: start }]);
+    const part = this.#parts.get(number)?.findLast((known) => known.start === start);
+    if (!part || end <= part.end) return;
+    this.#totalBytes += end - part.end;
+    part.end = end;
+  }
+
+  #readPart(number: number, start: number, into: Uint8Array, offset: number): number {
     let descriptor: number | undefined;
     try {
-      descriptor = fs.openSync(path, 'r');
-      return fs.readSync(descriptor, into, 0, into.length, position);
+      descriptor = fs.openSync(partPath(this.#folder, number, start), 'r');
+      return fs.readSync(descriptor, into, 0, into.length, offset - start);
     } catch (error) {
       if (errorCode(error) !== 'ENOENT') throw error;
       return 0;
@@ -107,22 +120,13 @@ export class OutputFiles {
     }
   }
 
-  #path(number: number, start: number): string {
-    return join(this.#folder, `${number}.${start}`);
-  }
-
-  #addPart(number: number, part: Part): void {
-    this.#parts.set(number, [...(this.#parts.get(number) ?? []), part]);
-    this.#totalBytes += part.size;
-  }
-
   #dropOldestPart(number: number): void {
     const parts = this.#parts.get(number) ?? [];
     const part = parts.shift();
     if (parts.length === 0) this.#parts.delete(number);
     if (!part) return;
-    this.#totalBytes -= part.size;
-    fs.rmSync(this.#path(number, part.start), { force: true });
+    this.#totalBytes -= part.end - part.start;
+    fs.rmSync(partPath(this.#folder, number, part.start), { force: true });
   }
 
   /** The start of long output goes first: one runaway job should not cost every earlier job its result. */

@@ -2,40 +2,37 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { MAX_REPORTED_DISKS } from '../../protocol/system-state.js';
 import { socketOwner } from './linux-sockets.js';
 import { measureDisks } from './portable.js';
-import { posix, send } from './posix.js';
+import { posix } from './posix.js';
 import { isSystemdGoingDown } from './systemd.js';
 import { readSystemFile } from './system-tool.js';
-import type { NetworkDevice, Platform } from './types.js';
+import type { NetworkDevice, Platform, ProcessFacts } from './types.js';
 
 /** Network file systems are left out: asking a dead one never returns. */
 const LOCAL_FILE_SYSTEMS = /^(ext[234]|xfs|btrfs|zfs|f2fs|bcachefs|jfs|vfat|exfat|ntfs3?)$/;
 const PROCESS_LIST_LIFETIME_MS = 20;
 
-let processList = { readAt: -Infinity, groupsBySession: new Map<number, Set<number>>() };
+let processList: { readAt: number; all: ProcessFacts[] } = { readAt: -Infinity, all: [] };
 
-const WAIT_STATUS_FIELD = 49;
+const WAIT_STATUS_FIELD = 50;
 
-/** The fields of /proc/PID/stat after the program's name, which may hold anything. */
+/** The fields of /proc/PID/stat from the program's name on, which may hold anything. */
 function statusOf(pid: number | string): string[] {
   const stat = readSystemFile(`/proc/${pid}/stat`);
-  return stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+  const nameEnd = stat.lastIndexOf(')');
+  return [stat.slice(stat.indexOf('(') + 1, nameEnd), ...stat.slice(nameEnd + 2).split(' ')];
 }
 
-/** A job is a session. `timeout` and shells with job control make groups of their own within it. */
-function livingGroups(session: number): Set<number> {
+function processes(): ProcessFacts[] | undefined {
   if (performance.now() - processList.readAt > PROCESS_LIST_LIFETIME_MS) {
-    const groupsBySession = new Map<number, Set<number>>();
-    for (const pid of readdirSync('/proc').filter((name) => /^\d+$/.test(name))) {
-      const [state, , group, itsSession] = statusOf(pid);
-      if (!state || state === 'Z') continue;
-      groupsBySession.set(
-        Number(itsSession),
-        (groupsBySession.get(Number(itsSession)) ?? new Set<number>()).add(Number(group)),
-      );
-    }
-    processList = { readAt: performance.now(), groupsBySession };
+    if (!existsSync('/proc/self')) return;
+    const all = readdirSync('/proc').flatMap((entry) => {
+      const [name = '', state, ...ids] = /^\d+$/.test(entry) ? statusOf(entry) : [];
+      const [parent = 0, group = 0, session = 0] = ids.slice(0, 3).map(Number);
+      return state ? [{ pid: Number(entry), name, parent, group, session, isZombie: state === 'Z' }] : [];
+    });
+    processList = { readAt: performance.now(), all };
   }
-  return processList.groupsBySession.get(session) ?? new Set();
+  return processList.all;
 }
 
 function localMounts(): string[] {
@@ -84,10 +81,7 @@ export const linux: Platform = {
   machineId: () => readSystemFile('/etc/machine-id').trim(),
   bootId: () => readSystemFile('/proc/sys/kernel/random/boot_id').trim(),
   isGoingDown: isSystemdGoingDown,
-  signalTree(pid, signal) {
-    for (const group of new Set([pid, ...livingGroups(pid)])) send(-group, signal);
-  },
-  isTreeAlive: (pid) => livingGroups(pid).size > 0,
+  processes,
   unnamedFatalSignal(pid) {
     const signal = Number(statusOf(pid)[WAIT_STATUS_FIELD]);
     return signal >= 32 && signal <= 64 ? signal : undefined;

@@ -1,6 +1,5 @@
 /** macOS and the BSDs, and what Linux shares with them. */
 import { errorCode } from '../../protocol/errors.js';
-import { FifoPool } from './fifo-pool.js';
 import { measureDisks, portableFacts } from './portable.js';
 import type { Platform } from './types.js';
 import { unixAccounts } from './unix-accounts.js';
@@ -14,11 +13,20 @@ export function send(id: number, signal: NodeJS.Signals | 0): boolean {
   }
 }
 
+/** Whether it exists, and belongs to an account whose processes this one may not signal. */
+export function isOutOfReach(id: number): boolean {
+  try {
+    return !process.kill(id, 0);
+  } catch (error) {
+    return errorCode(error) === 'EPERM';
+  }
+}
+
 export const posix: Platform = {
   ...portableFacts,
   ...unixAccounts,
   shellCommand: (line) => ['/bin/sh', '-c', line],
-  pipesIn: (folder) => new FifoPool(folder),
+  processes: () => undefined,
   signalTree: (pid, signal) => void send(-pid, signal),
   isTreeAlive: (pid) => send(-pid, 0),
   hasOrphans: (pid) => send(-pid, 0) && !send(pid, 0),

@@ -9,18 +9,15 @@ export interface Account {
   shell: string;
 }
 
-/** One pipe for a job's stdout and stderr. */
-export interface OutputPipe {
-  /** Does not block. Whoever reads it closes it. */
-  readFd: number;
-  writeFd: number;
-  /** It may be used again only if no process still holds it. */
-  release(isReusable: boolean): void;
-}
+export type EndSignal = 'SIGTERM' | 'SIGKILL';
 
-export interface PipeSource {
-  /** Undefined where there are no real pipes to be had. */
-  open(): Promise<OutputPipe | undefined>;
+export interface ProcessFacts {
+  pid: number;
+  name: string;
+  parent: number;
+  group: number;
+  session: number;
+  isZombie: boolean;
 }
 
 export interface NetworkDevice {
@@ -41,9 +38,10 @@ export type MemoryFigures = Record<
 /** All that differs by operating system. */
 export interface Platform {
   shellCommand(line: string): string[];
-  pipesIn(folder: string): PipeSource;
-  /** Signals a job's first process and all that it started. */
-  signalTree(pid: number, signal: 'SIGTERM' | 'SIGKILL'): void;
+  /** As they were up to 20 ms ago. Undefined where the system gives no list. */
+  processes(): ProcessFacts[] | undefined;
+  /** Signals a job's first process and its group, or on Windows its children. */
+  signalTree(pid: number, signal: EndSignal): void;
   isTreeAlive(pid: number): boolean;
   /** Whether a first process that has ended left others behind. Cheap, and false if its id now names another. */
   hasOrphans(pid: number): boolean;

@@ -10,7 +10,7 @@ const systemTool = (name: string): string => join(process.env.SystemRoot ?? 'C:\
 export const windows: Platform = {
   ...portableFacts,
   shellCommand: (line) => [systemTool('cmd.exe'), '/d', '/s', '/c', `"${line}"`],
-  pipesIn: () => ({ open: async () => undefined }),
+  processes: () => undefined,
   // A console program cannot be asked to end, so both signals force it.
   signalTree: (pid) =>
     void execFile(

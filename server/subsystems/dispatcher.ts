@@ -51,9 +51,9 @@ export const dispatcher: Handlers<'dispatcher'> = {
     return { jobs: { no_queue: Object.fromEntries(jobs) } };
   },
 
-  kill({ job_id }, call) {
+  async kill({ job_id }, call) {
     const records = [...new Set([job_id].flat())].flatMap((id) => call.services.dispatcher.find(id) ?? []);
-    cancelJobs(call, records);
+    await cancelJobs(call, records);
     return { killed: { jobs: records.map(({ status }) => status.id) } };
   },
 };

@@ -86,9 +86,9 @@ export const jobs: Handlers<'jobs'> = {
     return { jobs };
   },
 
-  cancel({ number }, call) {
+  async cancel({ number }, call) {
     const record = byNumber(call, number);
-    cancelJobs(call, [record]);
+    await cancelJobs(call, [record]);
     return { job: record.status };
   },
 

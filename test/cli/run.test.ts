@@ -117,7 +117,7 @@ test('run keeps reconnecting once the machine has the job, and exits 255 if the 
   proxy.cut();
   gate.open();
   await expect.poll(() => run.soFar().stdout).toBe('one\ntwo\n');
-  await server.kill();
+  await server.crash();
   await server.restart();
   expect(await run.ended).toMatchObject({
     code: 255,

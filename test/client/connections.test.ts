@@ -92,14 +92,15 @@ test('a machine that is down, or whose link is silently dead, is unreachable and
   expect(ledger.count()).toBe(0);
 });
 
-test('a job whose server is killed is interrupted, with the output so far, and not run again', async () => {
+test('a job whose server is killed goes on, and its whole output arrives once', async () => {
   const { client, server, gate, ledger } = await setUp();
-  const run = client.runs.start(shell(`${ledger.mark}; echo so far; ${gate.wait}`, ['box']));
+  const run = client.runs.start(shell(`${ledger.mark}; echo so far; ${gate.wait}; echo more`, ['box']));
   await expect.poll(() => outputOf(client, run.id)).toBe('so far\n');
   await server.kill();
+  gate.open();
   await expect.poll(() => client.runs.get(run.id).results[0].reason).toMatch('Out of touch');
   await server.restart();
-  expect((await finish(client, run)).result).toMatchObject({ state: 'interrupted', output: 'so far\n' });
+  expect((await finish(client, run)).result).toMatchObject({ state: 'succeeded', output: 'so far\nmore\n' });
   expect(ledger.count()).toBe(1);
 });
 
@@ -208,7 +209,8 @@ test("this computer's server is started again if it dies or its folder is lost",
   const run = client.runs.start(shell(gate.wait));
   await expect.poll(() => stateOf(run)).toBe('running');
   process.kill(profile.embeddedPid(), 'SIGKILL');
-  expect((await finish(client, run)).result.state).toBe('interrupted');
+  gate.open();
+  expect((await finish(client, run)).result.state).toBe('succeeded');
 
   client.close();
   process.kill(profile.embeddedPid(), 'SIGKILL');

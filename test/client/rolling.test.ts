@@ -19,7 +19,9 @@ test.each(['TERM', 'KILL'])(
   async (signal) => {
     const { client, a, b, next, decided, ledger } = await setUp();
     const run = client.runs.start(
-      shell(`${ledger.mark}; kill -${signal} $PPID; sleep 5`, ['a', 'b'], { batch: 1 }),
+      shell(`${ledger.mark}; kill -${signal} $(ps -o ppid= -p $PPID) $PPID; sleep 5`, ['a', 'b'], {
+        batch: 1,
+      }),
     );
     await decided(run);
     expect([next(run), ledger.count()]).toMatchObject([

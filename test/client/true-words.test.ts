@@ -21,7 +21,7 @@ async function setUp(options = {}) {
 
 test.skipIf(!canMakeNamespaces).each([
   [true, /machine restarted, so it is not running.*not known/],
-  [false, /server stopped without warning.*may still be running/],
+  [false, /host stopped without warning.*may still be running/],
 ])(
   'a job under a lost server has no duration, and a restart (%s) is told from a crash (needs root)',
   async (hasRebooted, reason) => {
@@ -29,7 +29,7 @@ test.skipIf(!canMakeNamespaces).each([
     const { profile, server, client } = await setUp(host);
     const run = client.runs.start(shell(`echo begun; ${gate.wait}`, ['box']));
     await expect.poll(() => outputOf(client, run.id)).toBe('begun\n');
-    await server.kill();
+    await server.crash();
     if (hasRebooted) host.reboot();
     await server.restart();
     expect((await finish(client, run)).result).toMatchObject({

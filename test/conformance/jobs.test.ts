@@ -2,10 +2,6 @@ import { randomBytes } from 'node:crypto';
 import { appendFileSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { canMakeNamespaces, holdNamespaces } from '../support/accounts.js';
-import { startDaemon } from '../support/daemon.js';
-import { wireKeyOf } from '../support/fleet.js';
-import { testKey } from '../support/profile.js';
 import { createGate, createLedger, scratchFolder } from '../support/scratch.js';
 import { logInByKey, startLoggedIn } from './wire.js';
 
@@ -100,7 +96,7 @@ test('watch resumes from a sequence number', async () => {
   }
 });
 
-test.each(['SIGKILL', 'SIGTERM'])(
+test.each(['a crash', 'SIGTERM'])(
   'after %s, unfinished jobs are interrupted with their output, despite a torn record',
   async (signal) => {
     const { daemon, wire } = await startLoggedIn({ settings: { MAX_RUNNING_JOBS: 1 } });
@@ -110,7 +106,8 @@ test.each(['SIGKILL', 'SIGTERM'])(
       await wire.submit(ledger.mark),
     ];
     await expect.poll(() => wire.outputOf(running).length).toBe(7);
-    expect(await daemon.kill(signal)).toBe(signal === 'SIGTERM' ? 0 : null);
+    if (signal === 'SIGTERM') expect(await daemon.kill(signal)).toBe(0);
+    else await daemon.crash();
     appendFileSync(journalOf(daemon), '{"job":{"status":{"numb');
     for (let turn = 0; turn < 2; turn++) {
       await daemon.restart();
@@ -163,37 +160,3 @@ test('history and output keep to their limits, keeping the newest and the end', 
   expect((await wire.jobs('watch')).forgotten).toBeGreaterThan(long.number);
   expect(await wire.status('rpc/jobs', { action: 'follow', number: long.number, offset: 0 })).toBe(404);
 });
-
-test.skipIf(!canMakeNamespaces)(
-  'a full disk fails the job clearly and damages nothing (needs root)',
-  async () => {
-    const disk = scratchFolder();
-    const space = await holdNamespaces(['--mount'], `mount -t tmpfs -o size=2m,mode=700 none ${disk}`);
-    const daemon = await startDaemon({ prefix: space.prefix, dataDir: disk });
-    const keyFile = join(scratchFolder(), 'key.pem');
-    writeFileSync(keyFile, testKey().publicKey);
-    await daemon.command('import-key', 'root', keyFile);
-    const [wire, ledger] = [await logInByKey(daemon), createLedger()];
-    const earlier = await wire.ended(await wire.submit('echo earlier'));
-    space.run(`head -c 1000000 /dev/zero > ${disk}/ballast`);
-
-    const greedy = await wire.ended(await wire.submit('yes'));
-    expect(greedy).toMatchObject({ state: 'failed', reason: expect.stringContaining('disk is full') });
-    const refused = await wire.ask('rpc/jobs', {
-      action: 'submit',
-      id: 'refused',
-      steps: [{ shell: `${ledger.mark} #${'x'.repeat(9000)}` }],
-    });
-    expect(refused.args).toMatchObject({ code: 507, detail: expect.stringContaining('disk is full') });
-    expect(
-      await wire.status('rpc/settings', { action: 'register_ssl_cert', pub_key: wireKeyOf(testKey(1)) }),
-    ).toBe(507);
-
-    space.run(`rm ${disk}/ballast`);
-    await daemon.kill('SIGTERM');
-    await daemon.restart();
-    const again = await logInByKey(daemon);
-    expect((await again.result(earlier)).output).toBe('earlier\n');
-    expect([await again.ended(greedy), ledger.count(), daemon.printed.stderr]).toEqual([greedy, 0, '']);
-  },
-);

@@ -2,10 +2,10 @@
 import { appendFileSync, readFileSync } from 'node:fs';
 import { openClient } from '../../client/client.js';
 
-const AT_ONCE = 15;
+const [planFile, announcementsFile, atOnce] = process.argv.slice(2);
+const AT_ONCE = Number(atOnce);
 /** A job not yet sent when the client is killed never runs, and tests little. */
-const UNSENT_AT_ONCE = 2;
-const [planFile, announcementsFile] = process.argv.slice(2);
+const UNSENT_AT_ONCE = AT_ONCE / 7;
 const plan = JSON.parse(readFileSync(planFile, 'utf8'));
 const client = openClient({ resident: true, launchEmbedded: () => {} });
 
@@ -15,8 +15,9 @@ setInterval(() => {
     client.runs.markAnnounced(id);
   }
   // The history is the only memory of how far the plan has got.
-  const next = plan[Number(client.runs.list({ limit: 1 })[0]?.title ?? -1) + 1];
-  const running = client.runs.list({ state: 'running' });
+  const next = Number(client.runs.list({ limit: 1 })[0]?.title ?? -1) + 1;
+  const running = client.runs.list({ state: 'running', limit: AT_ONCE });
   const unsent = running.filter(({ counts }) => counts.waiting || counts.connecting);
-  if (next && running.length < AT_ONCE && unsent.length < UNSENT_AT_ONCE) client.runs.start(next);
+  const room = Math.min(AT_ONCE - running.length, UNSENT_AT_ONCE - unsent.length, 3);
+  for (const request of plan.slice(next, next + Math.max(0, room))) client.runs.start(request);
 }, 20);

@@ -64,7 +64,7 @@ describe.skipIf(!canMakeHosts)('enrolling over SSH (needs root, for namespaces)'
     expect(host.files()).not.toContain('sysadm');
   });
 
-  test('upgrades in place, waits for running jobs, and goes back if the new server does not start', async () => {
+  test('upgrades in place under a running job, and goes back if the new server does not start', async () => {
     const host = await startSshHost();
     await succeed(host.enroll(['web', 'box', '--port', '9000']));
     await runOn(host, 'web', 'echo', 'before the upgrade');
@@ -72,14 +72,10 @@ describe.skipIf(!canMakeHosts)('enrolling over SSH (needs root, for namespaces)'
     const { dist, server } = anotherRelease();
     appendFileSync(server, '\n// the next release\n');
 
-    await succeed(host.sysadm(['run', '--on', 'web', '--detach', '--', 'sleep', '600']));
-    expect(await host.enroll(['web'], { dist })).toMatchObject({
-      code: 1,
-      stderr: expect.stringMatching(/A job is running.*Nothing was changed/),
-    });
-    expect(await succeed(host.enroll(['web', '--force'], { dist }))).toContain(
-      `Upgraded web at ${HOST_ADDRESS}:9000`,
-    );
+    const line = 'echo begun; until [ -e ~/go ]; do sleep 0.1; done; echo ended';
+    const job = host.start(['run', '--on', 'web', '--shell', '--', line]);
+    await expect.poll(() => job.output.stdout).toBe('begun\n');
+    expect(await succeed(host.enroll(['web'], { dist }))).toContain(`Upgraded web at ${HOST_ADDRESS}:9000`);
     expect(host.sh(`tail -n 1 ${PROGRAM}`)).toBe('// the next release');
     expect(await host.machines()).toEqual(before);
     const history = await succeed(host.sysadm(['call', 'rpc/jobs', '{"action":"list"}', '--on', 'web']));
@@ -95,6 +91,16 @@ describe.skipIf(!canMakeHosts)('enrolling over SSH (needs root, for namespaces)'
     });
     expect(host.sh(`tail -n 1 ${PROGRAM}`)).toBe('// the next release');
     expect(await runOn(host, 'web', 'echo', 'still here')).toBe('still here\n');
+    host.sh('touch /home/test-admin/go');
+    expect(await succeed(job)).toBe('begun\nended\n');
+
+    await succeed(host.sysadm(['run', '--on', 'web', '--detach', '--', 'sleep', '600']));
+    expect(await host.sysadm(['machine', 'uninstall', 'web'])).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/A job is running.*force it/),
+    });
+    await host.onTerminal(['machine', 'uninstall', 'web'], [[/A job is running.*all the same/, 'y']]);
+    await expect.poll(() => host.sh('pgrep -u test-admin -x "sleep|sysadm-jobs" -r S,R || true')).toBe('');
   });
 
   test('with systemd: a lingering user unit, or the background where lingering is refused', async () => {

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { click, dialogOf, goTo, outputOf, run, startDesktop, submit } from '../desktop/support/desktop.js';
 import { keychainSecrets } from '../desktop/support/outside.js';
+import { createGate } from '../support/scratch.js';
 import { startPackagedApp, unpackDeb } from './support/packaged-app.js';
 import { startProgram, succeed } from './support/program.js';
 
@@ -18,7 +19,7 @@ async function fusesOf(executable) {
 }
 
 test.runIf(process.platform === 'linux')(
-  'the app in the .deb is hardened, starts and runs a job',
+  'the app in the .deb is hardened, starts, and runs a job that outlives its server',
   { timeout: 6 * 60_000 },
   async () => {
     const { kind, deb, root } = await unpackDeb();
@@ -44,6 +45,15 @@ test.runIf(process.platform === 'linux')(
     const { page, quit } = await startPackagedApp(executable, session);
     await run(page, 'uname -s');
     await expect.poll(() => outputOf(page)).toBe(type());
+
+    const [gate, profile] = [createGate(), join(session.home, 'profile')];
+    await run(page, `sh -c 'echo begun; ${gate.wait}; grep -q koffi.node /proc/$PPID/maps && echo ended'`);
+    await expect.poll(() => outputOf(page)).toBe('begun');
+    process.kill(JSON.parse(readFileSync(join(profile, 'server/embedded.json'), 'utf8')).pid, 'SIGKILL');
+    gate.open();
+    await expect.poll(() => outputOf(page)).toMatch(/^begun\s+ended$/);
+    await run(page, 'ls -x /proc/self/fd');
+    await expect.poll(() => outputOf(page)).toMatch(/^0\s+1\s+2\s+3$/);
 
     // Making a key shows that the keychain's native module came along.
     await goTo(page, 'Keys');

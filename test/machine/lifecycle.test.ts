@@ -29,10 +29,21 @@ test('stock Debian is enrolled for an account and then for root, and outlives a 
   expect(await operator.run('web', SURROUNDINGS)).toBe(await machine.sh(SURROUNDINGS, ACCOUNT));
   expect(await operator.run('web', `cd .local/lib/${LOAD_KOFFI}`)).toBe('7');
 
+  expect(
+    await operator.run(
+      'web',
+      'XDG_RUNTIME_DIR=/run/user/1000 systemctl --user restart sysadm-server; echo after',
+    ),
+  ).toBe('after');
+
   await machine.sh('usermod --append --groups adm test-admin');
   expect((await operator.enroll('web', ['--force'])).notes).toEqual([
     expect.stringMatching(/not enough.*systemctl restart user@1000.service/),
   ]);
+  const sleeper = (
+    await operator.sysadm(['run', '--on', 'web', '--detach', '--', 'sleep', '900'])
+  ).stdout.trim();
+  await expect.poll(async () => (await machine.ssh('pgrep -x sleep')).code, { interval: 1000 }).toBe(0);
   await machine.reboot();
   // Before any connection of ours could start it.
   await expect
@@ -43,6 +54,10 @@ test('stock Debian is enrolled for an account and then for root, and outlives a 
     .toBe(0);
   await operator.waitUntilOnline('web');
   expect(await operator.run('web', 'id -Gn')).toContain('adm');
+  expect(JSON.parse((await operator.sysadm(['job', 'follow', sleeper, '--json'])).stdout)).toMatchObject({
+    state: 'interrupted',
+    reason: expect.stringContaining('The machine restarted'),
+  });
 
   expect(await operator.enroll('web', ['--system'])).toMatchObject({ machine: { tags: ['front'] } });
   expect(await machine.sh('find /home -path "*/lib/sysadm-server" -o -name "sysadm*.service"')).toBe('');
@@ -50,12 +65,19 @@ test('stock Debian is enrolled for an account and then for root, and outlives a 
   await machine.sh('rm -r /home/test-admin/.local/state/sysadm-server');
   expect(await operator.run('web', SURROUNDINGS)).toBe(await machine.sh(SURROUNDINGS));
 
+  const restarting = 'echo before; systemctl restart sysadm-server; sleep 2; echo after; exit 3';
+  const restarted = await operator.sysadm(['run', '--on', 'web', '--json', '--shell', '--', restarting]);
+  expect(JSON.parse(restarted.stdout)).toMatchObject({ exitCode: 3, output: 'before\nafter\n' });
+
   const line = 'echo once >> /root/ledger; sync /root/ledger /root; echo begun; sleep 900';
   const job = operator.start(['run', '--on', 'web', '--json', '--', 'sh', '-c', line], { input: '' });
   await expect.poll(async () => (await machine.ssh('pgrep -x sleep')).code, { interval: 1000 }).toBe(0);
   await machine.cutPower();
   await machine.powerOn();
-  expect(JSON.parse((await job.ended).stdout)).toMatchObject({ state: 'interrupted' });
+  expect(JSON.parse((await job.ended).stdout)).toMatchObject({
+    state: 'interrupted',
+    reason: expect.stringContaining('The machine restarted'),
+  });
   expect(await operator.run('web', 'cat /root/ledger')).toBe('once');
   expect(await operator.run('web', `cd /usr/local/lib/${LOAD_KOFFI}`)).toBe('7');
   expect((await operator.sysadm(['doctor', 'web'])).stdout).toContain('Nothing is wrong');

@@ -5,7 +5,7 @@ export default defineConfig({
   test: {
     ...usual.test,
     include: ['test/machine/**/*.test.ts'],
-    exclude: [],
+    projects: undefined,
     globalSetup: [
       ...usual.test.globalSetup,
       'test/machine/support/disk.ts',

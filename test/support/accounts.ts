@@ -1,9 +1,10 @@
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, copyFileSync, mkdirSync } from 'node:fs';
+import { chmodSync, cpSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { projectRoot } from '../../build/bundles.js';
+import { loneServer } from './daemon.js';
 import { scratchFolder } from './scratch.js';
 
 /** Tests that need accounts of their own are skipped, and counted as such, where this is false. */
@@ -59,10 +60,13 @@ export async function createAccounts(
     homeOf: (user) => join(folder, 'home', user),
     /** The command that runs another as this account. */
     as: (user) => [...space.prefix, 'setpriv', '--reuid', user, '--regid', user, '--init-groups'],
-    /** A copy of the server that any account can read, with no module beside it. */
-    loneServer() {
-      copyFileSync(join(projectRoot, 'dist/sysadm-server.cjs'), join(folder, 'sysadm-server.cjs'));
-      return join(folder, 'sysadm-server.cjs');
+    /** A copy of the server that any account can read, by default with no module beside it. */
+    loneServer(hasKoffi = false) {
+      for (const name of hasKoffi ? ['koffi', '@koromix'] : [])
+        cpSync(join(projectRoot, 'node_modules', name), join(folder, 'node_modules', name), {
+          recursive: true,
+        });
+      return loneServer(folder);
     },
   };
 }

@@ -1,11 +1,39 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { projectRoot } from '../../build/bundles.js';
 import { probeFingerprint } from '../../link/dial.js';
+import { send } from '../../server/platform/posix.js';
 import { scratchFolder } from './scratch.js';
+
+/** Set for the second run of the tests of jobs. */
+export const isWithoutKoffi = Boolean(process.env.SYSADM_TEST_WITHOUT_KOFFI);
+
+/** A copy of the server with no module beside it. */
+export function loneServer(folder = scratchFolder()) {
+  copyFileSync(join(projectRoot, 'dist/sysadm-server.cjs'), join(folder, 'sysadm-server.cjs'));
+  return join(folder, 'sysadm-server.cjs');
+}
+
+function builtProgram(name) {
+  return isWithoutKoffi && name === 'sysadm-server' ? loneServer() : join(projectRoot, 'dist', `${name}.cjs`);
+}
+
+/** The living job hosts that have a socket in this data folder. */
+export function hostsOf(dataDir) {
+  return readdirSync(dataDir).flatMap((name) => {
+    const [, id, pid] = /^host\.((\d+)-\w+)\.sock$/.exec(name) ?? [];
+    try {
+      return /^\d+ \(sysadm-jobs\) [^Z]/.test(readFileSync(`/proc/${pid}/stat`, 'utf8'))
+        ? [{ id, pid: Number(pid) }]
+        : [];
+    } catch {
+      return [];
+    }
+  });
+}
 
 /**
  * A real `sysadm-server` (or `sysadm-bridge`) process on a free loopback port. `prefix` is a command that it
@@ -16,7 +44,7 @@ export async function startDaemon({
   settings = undefined,
   prefix = [],
   name = 'sysadm-server',
-  program = join(projectRoot, 'dist', `${name}.cjs`),
+  program = builtProgram(name),
   dataDir = join(scratchFolder(), 'data'),
   host = '127.0.0.1',
   env = {},
@@ -65,6 +93,14 @@ export async function startDaemon({
       running.child.kill(signal);
       return running.exited;
     },
+    hosts: () => hostsOf(dataDir),
+    /** Kills it with its job hosts, so that nobody sees its jobs end. */
+    async crash() {
+      const exited = daemon.kill();
+      for (const { pid } of daemon.hosts()) process.kill(pid, 'SIGKILL');
+      await exited;
+      await expect.poll(daemon.hosts).toEqual([]);
+    },
     /** Starts it again on the same port, as another program if one is given. */
     async restart(nextProgram = program) {
       await daemon.kill();
@@ -90,6 +126,7 @@ export async function startDaemon({
     const timer = setTimeout(daemon.kill, 8000);
     await daemon.kill('SIGTERM');
     clearTimeout(timer);
+    if (existsSync(dataDir)) for (const { pid } of daemon.hosts()) send(pid, 'SIGTERM');
   });
   await start();
   daemon.fingerprint =

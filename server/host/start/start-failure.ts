@@ -1,23 +1,10 @@
-/** The system gives one error for many causes. These look at the files to find the true one. */
-import {
-  accessSync,
-  closeSync,
-  constants,
-  lstatSync,
-  openSync,
-  readSync,
-  statSync,
-  type Stats,
-} from 'node:fs';
-import { delimiter, resolve } from 'node:path';
-import { errorCode, errorMessage } from '../../protocol/errors.js';
-import { toPlainLine } from '../../protocol/plain-text.js';
-
-export interface Launch {
-  argv: string[];
-  cwd: string;
-  env: NodeJS.ProcessEnv;
-}
+/** The system gives one error for many causes. These look at the files, in a thread, to find the true one. */
+import { constants, type Stats } from 'node:fs';
+import { access, lstat, open, stat } from 'node:fs/promises';
+import { errorCode, errorMessage } from '../../../protocol/errors.js';
+import { toPlainLine } from '../../../protocol/plain-text.js';
+import { placesOf } from './find-program.js';
+import type { Launch } from './starter.js';
 
 const NOT_FOUND = 127;
 const NOT_RUNNABLE = 126;
@@ -39,41 +26,30 @@ const systemProblems: Record<string, string> = {
   ELOOP: 'its path is a loop of links',
 };
 
-function attempt<Value>(look: () => Value): Value | undefined {
-  try {
-    return look();
-  } catch {
-    return undefined;
-  }
-}
+const nothing = (): undefined => undefined;
 
-export function folderProblem(cwd: string): string | undefined {
+export async function folderProblem(cwd: string): Promise<string | undefined> {
   try {
-    if (!statSync(cwd).isDirectory()) return 'is not a folder';
-    accessSync(cwd, constants.X_OK);
+    if (!(await stat(cwd)).isDirectory()) return 'is not a folder';
+    await access(cwd, constants.X_OK);
   } catch (error) {
     return pathProblems[errorCode(error) ?? ''] ?? `cannot be read: ${errorMessage(error)}`;
   }
 }
 
-function locate({ argv: [program = ''], cwd, env }: Launch): string | undefined {
-  const folders = program.includes('/') ? [''] : (env.PATH ?? '').split(delimiter);
-  return folders
-    .map((folder) => resolve(cwd, folder, program))
-    .find((path) => attempt(() => lstatSync(path)));
+async function locate(launch: Launch): Promise<string | undefined> {
+  for (const path of placesOf(launch)) if (await lstat(path).catch(nothing)) return path;
 }
 
-function headOf(path: string): string {
-  const descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
-  try {
-    const head = Buffer.alloc(256);
-    return head.toString('utf8', 0, readSync(descriptor, head));
-  } finally {
-    closeSync(descriptor);
-  }
+/** Empty if it cannot be read. */
+export async function headOf(path: string): Promise<string> {
+  const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK).catch(nothing);
+  const read = await file?.read(Buffer.alloc(256)).catch(nothing);
+  await file?.close();
+  return read?.buffer.toString('utf8', 0, read.bytesRead) ?? '';
 }
 
-function interpreterOf(head: string): string | undefined {
+export function interpreterOf(head: string): string | undefined {
   return /^#![ \t]*([^ \t\n]+)/.exec(head)?.[1];
 }
 
@@ -84,10 +60,10 @@ function whyMissing(head: string): string {
   return 'it is there, but a loader that it needs was not found. It may be built for another system';
 }
 
-function whyDenied(path: string, file: Stats, head: string): string {
+async function whyDenied(path: string, file: Stats, head: string): Promise<string> {
   if (!file.isFile()) return file.isDirectory() ? 'it is a folder' : 'it is not a regular file';
   if (!(file.mode & 0o111)) return 'it is not marked as executable';
-  const isRunnable = attempt(() => accessSync(path, constants.X_OK) ?? true);
+  const isRunnable = await access(path, constants.X_OK).then(() => true, nothing);
   const interpreter = interpreterOf(head);
   if (isRunnable && interpreter) return `its interpreter ${toPlainLine(interpreter)} may not be run`;
   if (!isRunnable && (file.mode & 0o111) === 0o111)
@@ -96,14 +72,17 @@ function whyDenied(path: string, file: Stats, head: string): string {
 }
 
 /** Call it as the job's account: it reads the start of the program. */
-export function whyNotStarted(error: unknown, launch: Launch): [shellCode: number, reason: string] {
-  const problem = folderProblem(launch.cwd);
+export async function whyNotStarted(
+  error: unknown,
+  launch: Launch,
+): Promise<[shellCode: number, reason: string]> {
+  const problem = await folderProblem(launch.cwd);
   if (problem) return [NOT_RUNNABLE, `The working folder ${launch.cwd.slice(0, 200)} ${problem}.`];
 
   const [program = '', code = ''] = [launch.argv[0]?.slice(0, 200), errorCode(error)];
-  const path = locate(launch);
-  const file = path === undefined ? undefined : attempt(() => statSync(path));
-  const head = (path && file?.isFile() && attempt(() => headOf(path))) || '';
+  const path = await locate(launch);
+  const file = path === undefined ? undefined : await stat(path).catch(nothing);
+  const head = path && file?.isFile() ? await headOf(path) : '';
   if (code === 'ENOENT' || code === 'ENOTDIR') {
     if (file) return [NOT_FOUND, `${program} could not be started: ${whyMissing(head)}.`];
     if (path) return [NOT_FOUND, `${program} is a link to something that is not there.`];
@@ -112,7 +91,9 @@ export function whyNotStarted(error: unknown, launch: Launch): [shellCode: numbe
   }
   if (code === 'EACCES' || code === 'EPERM') {
     const cause =
-      path && file ? whyDenied(path, file, head) : 'a folder where it was looked for may not be entered';
+      path && file
+        ? await whyDenied(path, file, head)
+        : 'a folder where it was looked for may not be entered';
     return [NOT_RUNNABLE, `Permission denied: ${program} may not be run: ${cause}.`];
   }
   return [

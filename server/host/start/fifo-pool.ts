@@ -1,7 +1,7 @@
 import { closeSync, constants, mkdirSync, openSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { askTool } from './system-tool.js';
-import type { OutputPipe, PipeSource } from './types.js';
+import { askTool } from '../../platform/system-tool.js';
+import type { OutputPipe } from './starter.js';
 
 const MADE_AT_ONCE = 16;
 
@@ -9,7 +9,7 @@ const MADE_AT_ONCE = 16;
  * Node's own pipes are sockets, on which `> /dev/stderr` fails, and it cannot make a FIFO. So `mkfifo` makes
  * some, and they are used again.
  */
-export class FifoPool implements PipeSource {
+export class FifoPool {
   readonly #folder: string;
   readonly #free: string[] = [];
   #made = 0;
@@ -17,8 +17,6 @@ export class FifoPool implements PipeSource {
 
   constructor(folder: string) {
     this.#folder = folder;
-    // Jobs of an earlier server may still hold the old ones.
-    rmSync(folder, { recursive: true, force: true });
   }
 
   async open(): Promise<OutputPipe | undefined> {
@@ -39,7 +37,12 @@ export class FifoPool implements PipeSource {
   }
 
   async #makeMore(): Promise<boolean> {
-    mkdirSync(this.#folder, { recursive: true, mode: 0o700 });
+    try {
+      if (this.#made === 0) mkdirSync(this.#folder, 0o700);
+    } catch {
+      // The disk is full.
+      return false;
+    }
     const paths = Array.from({ length: MADE_AT_ONCE }, () => join(this.#folder, String(this.#made++)));
     if ((await askTool('mkfifo', ['-m', '600', ...paths])) === undefined) return false;
     this.#free.push(...paths);

@@ -1,68 +1,49 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { formatDuration } from '../../protocol/format.js';
-import type { FinalJobState, JobSpec, JobStatus, Step, StepResult } from '../../protocol/jobs.js';
+import type { FinalJobState, Step, StepResult } from '../../protocol/jobs.js';
 import { platform } from '../platform/platform.js';
-import type { Account } from '../platform/types.js';
 import { describeWriteFailure } from '../write-failure.js';
-import type { Launcher } from './launcher.js';
-import type { OutputFiles } from './output-files.js';
-import type { StepOutcome } from './step-outcome.js';
+import type { HostedJob, Progress } from './messages.js';
+import { describeSurvivors, endTree, GIVE_UP_AFTER_KILL_MS } from './process-tree.js';
+import type { Launcher } from './start/launcher.js';
+import { NOT_STARTED, type StepOutcome } from './start/step-outcome.js';
 
-const KILL_AFTER_MS = 5000;
-const SURVIVOR_POLL_MS = 25;
-/** A process stuck in the kernel outlasts even SIGKILL. The job ends without it. */
-const GIVE_UP_AFTER_KILL_MS = 2000;
+const SLOW_START_MS = 500;
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
-export type Ending = Pick<JobStatus, 'exitCode' | 'reason'> & { state: FinalJobState };
+export type Ending = Pick<Progress, 'exitCode' | 'reason'> & { state: FinalJobState };
 
 export interface ExecutionParts {
   launcher: Launcher;
-  output: OutputFiles;
-  /** The status has changed; a new step has its result in `stepResults`. */
+  /** A new step has its result in `stepResults`. */
   onStep(): void;
-  onOutput(): void;
-}
-
-/** TERM to all, and KILL to whatever is left after five seconds. */
-async function endTree(pid: number): Promise<void> {
-  for (const [signal, patience] of [
-    ['SIGTERM', KILL_AFTER_MS],
-    ['SIGKILL', GIVE_UP_AFTER_KILL_MS],
-  ] as const) {
-    platform.signalTree(pid, signal);
-    const deadline = performance.now() + patience;
-    do {
-      await sleep(SURVIVOR_POLL_MS);
-      if (!platform.isTreeAlive(pid)) return;
-    } while (performance.now() < deadline);
-  }
+  /** Throws if the bytes cannot be kept. */
+  store(bytes: Uint8Array): void;
 }
 
 /** Runs one job's steps in turn, until one fails or the job is stopped. */
 export class Execution {
-  readonly #status: JobStatus;
-  readonly #spec: JobSpec;
-  readonly #runAs: Account | undefined;
+  readonly #job: HostedJob;
+  readonly #progress: Progress;
   readonly #parts: ExecutionParts;
   #pid: number | undefined;
   /** Earlier steps that left processes behind. */
   readonly #leavers: number[] = [];
+  readonly #endings: Promise<string[]>[] = [];
+  #isStarting = false;
   #hasLastStepExited = false;
   #timer: NodeJS.Timeout | undefined;
   #isOutputLost = false;
-  #stop: { state: FinalJobState; reason: string; done: Promise<unknown> } | undefined;
+  #stop: { state: FinalJobState; reason: string } | undefined;
   #abandonStep: () => void = () => {};
 
-  constructor(status: JobStatus, spec: JobSpec, runAs: Account | undefined, parts: ExecutionParts) {
-    this.#status = status;
-    this.#spec = spec;
-    this.#runAs = runAs;
+  constructor(job: HostedJob, progress: Progress, parts: ExecutionParts) {
+    this.#job = job;
+    this.#progress = progress;
     this.#parts = parts;
   }
 
   async run(): Promise<Ending> {
-    const { steps, timeoutMs, okExitCodes = [] } = this.#spec;
+    const { steps, timeoutMs, okExitCodes = [] } = this.#job.spec;
     if (timeoutMs) this.#limitTime(timeoutMs, timeoutMs);
     let ending: Ending = { state: 'succeeded', exitCode: 0, reason: null };
     for (const step of steps) {
@@ -73,25 +54,43 @@ export class Execution {
     }
     clearTimeout(this.#timer);
     if (!this.#stop) return ending;
-    await this.#stop.done;
+    const hung = this.#isStarting
+      ? ' Its program had not started: its folder or its file may be on a mount that hangs.'
+      : '';
+    const survivors = (await Promise.all(this.#endings)).flat();
     this.#isOutputLost = true;
-    const last = this.#status.stepResults.at(-1);
+    const last = this.#progress.stepResults.at(-1);
     // A code of 0 beside a job that was stopped would pass for success.
     const exitCode = last?.signal || last?.exitCode ? ending.exitCode : null;
-    return { state: this.#stop.state, reason: this.#stop.reason, exitCode };
+    return {
+      state: this.#stop.state,
+      reason: `${this.#stop.reason}${hung}${describeSurvivors(survivors)}`,
+      exitCode,
+    };
   }
 
   /** The first reason given is the one that counts. */
   stop(state: FinalJobState, reason: string): void {
     // Too late to matter, and the true result is at hand. Lost output is a failure all the same.
     if (this.#stop || (this.#hasLastStepExited && state !== 'failed')) return;
-    const pids = [
-      ...this.#leavers.filter((pid) => platform.hasOrphans(pid)),
-      ...(this.#pid ? [this.#pid] : []),
-    ];
-    const done = Promise.allSettled(pids.map(endTree));
-    this.#stop = { state, reason, done };
-    void done.then(() => setTimeout(() => this.#abandonStep(), GIVE_UP_AFTER_KILL_MS).unref());
+    this.#stop = { state, reason };
+    for (const pid of this.#leavers) if (platform.hasOrphans(pid)) this.#end(pid);
+    if (this.#pid) this.#end(this.#pid);
+    this.#abandonOnceEnded();
+  }
+
+  #end(pid: number): void {
+    this.#endings.push(endTree(pid));
+  }
+
+  /** The step's own end is not awaited for ever: its process may be beyond reach, or its start may hang. */
+  #abandonOnceEnded(): void {
+    const { length } = this.#endings;
+    const abandon = (): void =>
+      this.#endings.length === length ? this.#abandonStep() : this.#abandonOnceEnded();
+    void Promise.all(this.#endings).then((survivors) =>
+      setTimeout(abandon, survivors.flat().length > 0 ? 0 : GIVE_UP_AFTER_KILL_MS).unref(),
+    );
   }
 
   #limitTime(remainingMs: number, limitMs: number): void {
@@ -103,46 +102,48 @@ export class Execution {
   }
 
   async #runStep(step: Step): Promise<StepOutcome> {
-    const status = this.#status;
+    const progress = this.#progress;
     const result: StepResult = {
       exitCode: null,
       signal: null,
       startedAt: Date.now(),
       durationMs: null,
-      outputStart: status.outputBytes,
+      outputStart: progress.outputBytes,
       outputEnd: null,
     };
     const began = performance.now();
-    status.state = 'running';
-    status.startedAt ??= result.startedAt;
-    status.stepResults.push(result);
-    this.#parts.onStep();
+    progress.state = 'running';
+    progress.startedAt ??= result.startedAt;
+    progress.stepResults.push(result);
+    this.#isStarting = true;
     const outcome = await new Promise<StepOutcome>((resolve) => {
-      this.#abandonStep = () => resolve({ exitCode: null, signal: null, shellCode: 1, reason: null });
+      this.#abandonStep = () => resolve(NOT_STARTED);
       void this.#parts.launcher
         .run({
           step,
-          spec: this.#spec,
-          runAs: this.#runAs,
+          job: this.#job,
           isWanted: () => !this.#stop,
-          onStart: (pid) => (this.#pid = pid),
+          onStart: (pid) => this.#noteStart(pid),
           onExit: () => this.#noteExit(),
           onOutput: (bytes) => this.#store(bytes),
         })
         .then(resolve);
+      this.#parts.onStep();
     });
     const { exitCode, signal } = outcome;
-    Object.assign(result, {
-      exitCode,
-      signal,
-      durationMs: Math.round(performance.now() - began),
-      outputEnd: status.outputBytes,
-    });
+    const durationMs = Math.round(performance.now() - began);
+    this.#isStarting &&= durationMs > SLOW_START_MS;
+    Object.assign(result, { exitCode, signal, durationMs, outputEnd: progress.outputBytes });
     return outcome;
   }
 
+  #noteStart(pid: number): void {
+    [this.#pid, this.#isStarting] = [pid, false];
+    if (this.#stop) this.#end(pid);
+  }
+
   #noteExit(): void {
-    this.#hasLastStepExited = this.#status.stepResults.length === this.#spec.steps.length;
+    this.#hasLastStepExited = this.#progress.stepResults.length === this.#job.spec.steps.length;
     if (this.#pid && !this.#hasLastStepExited && platform.hasOrphans(this.#pid))
       this.#leavers.push(this.#pid);
     this.#pid = undefined;
@@ -151,12 +152,11 @@ export class Execution {
   #store(bytes: Uint8Array): void {
     if (this.#isOutputLost) return;
     try {
-      this.#parts.output.append(this.#status.number, bytes);
+      this.#parts.store(bytes);
     } catch (error) {
       this.#isOutputLost = true;
       return this.stop('failed', `Its output could not be saved: ${describeWriteFailure(error)}.`);
     }
-    this.#status.outputBytes += bytes.length;
-    this.#parts.onOutput();
+    this.#progress.outputBytes += bytes.length;
   }
 }

@@ -1,7 +1,7 @@
 import { readSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import type { Readable } from 'node:stream';
-import type { OutputPipe } from '../platform/types.js';
+import type { OutputPipe } from './starter.js';
 
 /** Each read is written out before the next, so all jobs share it. */
 const readBuffer = Buffer.allocUnsafeSlow(64 * 1024);
@@ -86,7 +86,7 @@ export function readPipe(
       isWanted = false;
       if (isAtEnd) socket.destroy();
       else linger(socket);
-      pipe.release(isAtEnd && mayReuse);
+      pipe.release?.(isAtEnd && mayReuse);
     },
   };
 }

@@ -1,0 +1,30 @@
+/**
+ * The packaged app's fuses forbid running it as Node, and its utility processes die with it. So the server's helpers
+ * are the app itself, started again with a helper's name.
+ */
+import { app } from 'electron';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { helperNames } from '../protocol/helpers.js';
+
+export const serverProgram = join(import.meta.dirname, 'sysadm-server.cjs');
+
+/** A helper never starts Chromium, so it has no page to put in a sandbox, and needs no screen. */
+export function helperCommand(): string[] {
+  const switches = ['--no-sandbox', '--no-zygote', '--ozone-platform=headless'];
+  return [
+    process.execPath,
+    ...(app.isPackaged && !process.defaultApp ? [] : [app.getAppPath()]),
+    ...switches,
+  ];
+}
+
+/** If this process is a helper, this never resolves: Electron waits for its entry module before it goes on. */
+export async function serveIfHelper(): Promise<void> {
+  const name = process.argv.at(-1);
+  if (name !== helperNames.jobHost && name !== helperNames.step) return;
+  if (process.platform === 'darwin') app.setActivationPolicy('prohibited');
+  process.argv = [process.execPath, serverProgram, name];
+  createRequire(import.meta.url)(serverProgram);
+  await new Promise(() => {});
+}

@@ -1,0 +1,94 @@
+/** What a job host has in the data folder: `host.ID.sock`, `host.ID.json` and `host.ID.pipes`. */
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { chmodSync, closeSync, openSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import { connect, type Server, type Socket } from 'node:net';
+import { join } from 'node:path';
+import { readIfPresent, replaceFile } from '../../link/serving/data-folder.js';
+import { isRecord } from '../../protocol/messages.js';
+import type { Testament } from './messages.js';
+
+const HOST_FILE = /^host\.(\d+-[0-9a-f]+)\./;
+
+export function newHostId(pid: number): string {
+  return `${pid}-${randomBytes(4).toString('hex')}`;
+}
+
+export function hostsIn(dataDir: string): string[] {
+  return readdirSync(dataDir).flatMap((name) => HOST_FILE.exec(name)?.[1] ?? []);
+}
+
+export class HostFiles {
+  readonly #dataDir: string;
+  readonly #id: string;
+
+  constructor(dataDir: string, id: string) {
+    [this.#dataDir, this.#id] = [dataDir, id];
+  }
+
+  get pid(): number {
+    return parseInt(this.#id);
+  }
+
+  get pipeFolder(): string {
+    return this.#path('pipes');
+  }
+
+  listen(server: Server): Promise<void> {
+    return this.#withSocketName(async (name) => {
+      if (process.platform === 'win32') return void (await once(server.listen(name), 'listening'));
+      // It listens before it has its name, so that nobody finds it there and takes it for dead.
+      const draft = name.replace(/sock$/, 'new');
+      await once(server.listen(draft), 'listening');
+      chmodSync(draft, 0o600);
+      renameSync(draft, name);
+    });
+  }
+
+  connect(): Promise<Socket> {
+    return this.#withSocketName(async (name) => {
+      const socket = connect(name);
+      await once(socket, 'connect');
+      return socket;
+    });
+  }
+
+  writeTestament(testament: Testament): void {
+    replaceFile(this.#path('json'), JSON.stringify(testament));
+  }
+
+  readTestament(): Testament | undefined {
+    try {
+      const value: unknown = JSON.parse(readIfPresent(this.#path('json')) ?? '');
+      return isRecord(value) && Array.isArray(value.jobs) ? (value as unknown as Testament) : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  remove(...kinds: ('sock' | 'json' | 'pipes')[]): void {
+    for (const kind of kinds) rmSync(this.#path(kind), { recursive: true, force: true });
+  }
+
+  /** With the drafts that a kill may have left. */
+  removeAll(): void {
+    for (const name of readdirSync(this.#dataDir).filter((name) => name.startsWith(`host.${this.#id}.`)))
+      rmSync(join(this.#dataDir, name), { recursive: true, force: true });
+  }
+
+  #path(kind: string, folder: string = this.#dataDir): string {
+    return join(folder, `host.${this.#id}.${kind}`);
+  }
+
+  async #withSocketName<Value>(use: (name: string) => Promise<Value>): Promise<Value> {
+    if (process.platform === 'win32') return use(`\\\\.\\pipe\\sysadm-host-${this.#id}`);
+    if (process.platform !== 'linux') return use(this.#path('sock'));
+    // A socket's path may be only about 100 bytes long.
+    const folder = openSync(this.#dataDir, 'r');
+    try {
+      return await use(this.#path('sock', `/proc/self/fd/${folder}`));
+    } finally {
+      closeSync(folder);
+    }
+  }
+}

@@ -1,0 +1,122 @@
+import { createServer } from 'node:net';
+import { errorCode, errorMessage } from '../../protocol/errors.js';
+import { HostFiles } from './host-files.js';
+import { JobTable } from './job-table.js';
+import { HOST_PROTOCOL, HOST_STOPPED, type HostSetup, type Order, type Report } from './messages.js';
+import { Launcher } from './start/launcher.js';
+import { Wire } from './wire.js';
+
+const RETRY_MS = 1000;
+
+type ServerWire = Wire<Order, Report>;
+
+/** Serves one server after another, and leaves once it has neither a server nor a job. */
+export class Host {
+  readonly #files: HostFiles;
+  readonly #launcher: Launcher;
+  readonly #jobs: JobTable;
+  readonly #listener = createServer((socket) => this.#greet(new Wire(socket, socket)));
+  #server: ServerWire | undefined;
+  /** It is answered only once all that the last one sent has been read. */
+  #nextServer: ServerWire | undefined;
+  #isStopping = false;
+  #isDismissed = false;
+  #isReviewPlanned = false;
+
+  constructor(setup: HostSetup, server: ServerWire) {
+    this.#files = new HostFiles(setup.dataDir, setup.id);
+    this.#launcher = new Launcher(setup, this.#files.pipeFolder);
+    this.#jobs = new JobTable(setup, this.#launcher, {
+      send: (report, bytes) => this.#server?.send(report, bytes),
+      isBehind: () => this.#server?.isBehind ?? false,
+    });
+    this.#jobs.on('ended', () => this.#planReview());
+    this.#serve(server);
+    this.#listener.on('error', () => {});
+    this.#files
+      .listen(this.#listener)
+      .catch((error: unknown) => this.warn(`A later server will not find its jobs: ${errorMessage(error)}`));
+  }
+
+  warn(text: string): void {
+    this.#server?.send({ type: 'warning', text });
+  }
+
+  stop(): void {
+    this.#isStopping = true;
+    this.#server?.send({ type: 'leaving' });
+    this.#jobs.stopAll('interrupted', HOST_STOPPED);
+    this.#planReview();
+  }
+
+  #greet(server: ServerWire): void {
+    server.once('close', () => this.#nextServer === server && (this.#nextServer = undefined));
+    server.once('message', () => {
+      if (!this.#server) return this.#serve(server);
+      this.#nextServer?.destroy();
+      this.#nextServer = server;
+    });
+  }
+
+  #serve(server: ServerWire): void {
+    [this.#server, this.#nextServer] = [server, undefined];
+    server.on('message', (order) => this.#take(order));
+    server.once('close', () => {
+      this.#server = undefined;
+      if (this.#nextServer) this.#serve(this.#nextServer);
+      else this.#planReview();
+    });
+    this.#jobs.reportAll();
+    server.send({ type: 'hello', version: HOST_PROTOCOL });
+  }
+
+  #take(order: Order): void {
+    switch (order.type) {
+      case 'run':
+        this.#jobs.add(order);
+        return this.#isStopping ? this.#jobs.stop(order.number, 'interrupted', HOST_STOPPED) : undefined;
+      case 'stop':
+        return this.#jobs.stop(order.number, order.state, order.reason);
+      case 'room':
+        return this.#jobs.setPlaces(order.places);
+      case 'forget':
+        return this.#jobs.forget(order.numbers);
+      case 'dismiss':
+        this.#isDismissed = true;
+    }
+  }
+
+  #planReview(delayMs: number = 0): void {
+    if (this.#isReviewPlanned || (this.#server && !this.#isStopping)) return;
+    this.#isReviewPlanned = true;
+    setTimeout(() => {
+      this.#isReviewPlanned = false;
+      this.#review();
+    }, delayMs);
+  }
+
+  /** Ends that no server has seen go to disk, so that they survive this process and the machine. */
+  #review(): void {
+    const isDone = this.#jobs.unfinishedCount === 0;
+    let isSaved = !this.#jobs.holdsOutput;
+    try {
+      if (!this.#isDismissed)
+        this.#files.writeTestament({ version: HOST_PROTOCOL, jobs: this.#jobs.list(), isComplete: isDone });
+    } catch (error) {
+      // With the data folder gone, there is nobody to tell.
+      isSaved = errorCode(error) === 'ENOENT';
+    }
+    if (isDone && (isSaved || this.#isStopping)) this.#leave();
+    else if (!isSaved) this.#planReview(RETRY_MS);
+  }
+
+  #leave(): void {
+    try {
+      this.#files.remove('sock', 'pipes');
+    } finally {
+      // An orderly exit would wait for the thread that hangs.
+      if (this.#launcher.isStarting) process.kill(process.pid, 'SIGKILL');
+      process.exit(0);
+    }
+  }
+}

@@ -1,0 +1,113 @@
+import { closeSync, fchownSync } from 'node:fs';
+import { belowHome, type Step } from '../../../protocol/jobs.js';
+import { platform } from '../../platform/platform.js';
+import { SYSTEM_PATH } from '../../platform/system-tool.js';
+import type { Account } from '../../platform/types.js';
+import type { HostedJob, HostSetup } from '../messages.js';
+import { Lanes } from './lanes.js';
+import { readPipe, readStreams, type OutputReader } from './pipe-reader.js';
+import { chooseStarter, startStep, type Plan } from './start-step.js';
+import type { Started, Starter } from './starter.js';
+import { startInHelper } from './step-helper.js';
+import { failureToPrepare, NOT_STARTED, type StepOutcome } from './step-outcome.js';
+
+/** A secret, and what would make a job take itself for the server's service or for Electron. */
+const NOT_INHERITED =
+  /^(SYSADM_PASSPHRASE|ELECTRON_.*|CHROME_DESKTOP|NODE_CHANNEL_FD|NOTIFY_SOCKET|INVOCATION_ID|JOURNAL_STREAM|LISTEN_.*)$/;
+
+export interface StepOrder {
+  step: Step;
+  job: HostedJob;
+  /** Asked at the last moment before the process is made. */
+  isWanted(): boolean;
+  onStart(pid: number): void;
+  /** Its last output may still follow. */
+  onExit(): void;
+  onOutput(bytes: Uint8Array): void;
+}
+
+function basicEnvironment({ name, home, shell }: Account): NodeJS.ProcessEnv {
+  if (process.platform === 'win32') return {};
+  return { PATH: SYSTEM_PATH, HOME: home, USER: name, LOGNAME: name, ...(shell && { SHELL: shell }) };
+}
+
+/** Makes the process for one step, and sees it to its end. */
+export class Launcher {
+  readonly #setup: HostSetup;
+  readonly #starter: Starter;
+  readonly #environment: NodeJS.ProcessEnv;
+  readonly #lanes = new Lanes();
+
+  constructor(setup: HostSetup, pipeFolder: string) {
+    this.#setup = setup;
+    this.#starter = chooseStarter(pipeFolder);
+    const inherited = Object.entries(setup.environment).filter(([name]) => !NOT_INHERITED.test(name));
+    this.#environment = { ...basicEnvironment(setup.account), ...Object.fromEntries(inherited) };
+  }
+
+  get isStarting(): boolean {
+    return !this.#lanes.areFree;
+  }
+
+  /** Never rejects, but never settles while its start hangs. */
+  async run(order: StepOrder): Promise<StepOutcome> {
+    let reader: OutputReader | undefined;
+    try {
+      const pipe = await this.#starter.openPipe();
+      let started: Started | StepOutcome | undefined;
+      try {
+        const starting = this.#start(order, pipe?.writeFd);
+        // While the thread works.
+        reader =
+          pipe &&
+          readPipe(pipe, !order.job.runAs, order.onOutput, () => (started as Started)?.noteOutputEnd?.());
+        started = await starting;
+      } finally {
+        if (pipe) closeSync(pipe.writeFd);
+      }
+      if (!('pid' in started)) return started;
+      order.onStart(started.pid);
+      if (started.streams) reader = readStreams(started.streams, order.onOutput);
+      const outcome = await started.outcome;
+      order.onExit();
+      return outcome;
+    } catch (error) {
+      return failureToPrepare(error);
+    } finally {
+      await reader?.finish();
+    }
+  }
+
+  #plan({ step, job: { spec, runAs } }: StepOrder): Plan {
+    const base = runAs ? { ...basicEnvironment(runAs), LANG: this.#environment.LANG } : this.#environment;
+    const homes = [...new Set([base.HOME, (runAs ?? this.#setup.account).home])].flatMap(
+      (home) => home || [],
+    );
+    const below = belowHome(spec.cwd);
+    // With no home, a job that asked for it fails rather than run somewhere else.
+    const folders = below === undefined ? (spec.cwd ? [spec.cwd] : [...homes, '/']) : homes;
+    return {
+      argv: 'shell' in step ? platform.shellCommand(step.shell) : step.argv,
+      isVerbatim: 'shell' in step,
+      folders: folders.length > 0 ? folders : ['~'],
+      below: below ?? '',
+      env: spec.env ? { ...base, ...spec.env } : base,
+    };
+  }
+
+  async #start(order: StepOrder, output: number | undefined): Promise<Started | StepOutcome> {
+    const [plan, account, { isWanted }] = [this.#plan(order), order.job.runAs, order];
+    const turn = !account && this.#lanes.enter();
+    if (turn === true || (await turn)) {
+      try {
+        return await startStep(this.#starter, plan, { output, isOwnSession: true, isWanted });
+      } finally {
+        this.#lanes.leave();
+      }
+    }
+    if (!isWanted()) return NOT_STARTED;
+    // Opening /dev/stderr checks who owns the pipe.
+    if (account && output !== undefined) fchownSync(output, account.uid, account.gid);
+    return startInHelper(this.#setup.helper, { plan, account }, output);
+  }
+}

@@ -1,0 +1,60 @@
+/** Starts processes by Node's `spawn`, where there is no `koffi`. */
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { constants } from 'node:fs';
+import { access } from 'node:fs/promises';
+import { platform } from '../../platform/platform.js';
+import { FifoPool } from './fifo-pool.js';
+import { findProgram } from './find-program.js';
+import { headOf, interpreterOf } from './start-failure.js';
+import type { Launch, OutputPipe, Started, Starter, StartOptions } from './starter.js';
+import { killedBy, outcomeOf } from './step-outcome.js';
+
+const isWindows = process.platform === 'win32';
+
+/** `spawn` holds up this whole process until the program is loaded. So a thread goes the same way first. */
+async function tryTheWay(launch: Launch): Promise<void> {
+  await access(launch.cwd, constants.X_OK);
+  if (isWindows) return;
+  const interpreter = interpreterOf(await headOf(await findProgram(launch)));
+  if (interpreter?.startsWith('/')) await headOf(interpreter);
+}
+
+export class NodeStarter implements Starter {
+  readonly #pipes: FifoPool | undefined;
+
+  constructor(pipeFolder?: string) {
+    this.#pipes = pipeFolder && !isWindows ? new FifoPool(pipeFolder) : undefined;
+  }
+
+  openPipe(): Promise<OutputPipe | undefined> | undefined {
+    return this.#pipes?.open();
+  }
+
+  async start(launch: Launch, options: StartOptions): Promise<Started | undefined> {
+    await tryTheWay(launch);
+    if (!options.isWanted()) return;
+    const [[program = '', ...args], output = 'pipe'] = [launch.argv, options.output];
+    const child = spawn(program, args, {
+      cwd: launch.cwd,
+      env: launch.env,
+      stdio: ['ignore', output, output],
+      detached: options.isOwnSession && !isWindows,
+      windowsHide: true,
+      windowsVerbatimArguments: launch.isVerbatim,
+    });
+    const { pid, stdout, stderr } = child;
+    if (!pid) throw (await once(child, 'error'))[0];
+    let signal: number | undefined;
+    return {
+      pid,
+      outcome: outcomeOf(child).then((outcome) =>
+        signal && outcome.exitCode === 0 ? killedBy(signal) : outcome,
+      ),
+      streams: stdout && stderr ? [stdout, stderr] : undefined,
+      // A dying process closes its pipe before Node collects it, which is the one chance to ask.
+      noteOutputEnd: () =>
+        void (signal = child.exitCode === null ? platform.unnamedFatalSignal(pid) : undefined),
+    };
+  }
+}

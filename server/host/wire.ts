@@ -1,0 +1,97 @@
+/** Messages over a byte stream: the lengths of the JSON and of the bytes, as 32 bits each, then both. */
+import { EventEmitter } from 'node:events';
+import type { Readable, Writable } from 'node:stream';
+import { isRecord } from '../../protocol/messages.js';
+
+const HEADER_BYTES = 8;
+/** Well over the largest job with the server's environment. */
+export const MAX_WIRE_BYTES = 16 * 1024 * 1024;
+const NO_BYTES = Buffer.alloc(0);
+
+export class Wire<Received, Sent> extends EventEmitter<{ message: [Received, Buffer]; close: [] }> {
+  readonly #input: Readable;
+  readonly #output: Writable;
+  #pieces: Buffer[] = [];
+  #size = 0;
+  #wanted = HEADER_BYTES;
+  #unsent: Uint8Array[] = [];
+  #onSent: ((error?: Error | null) => void)[] = [];
+
+  constructor(input: Readable, output: Writable) {
+    super();
+    [this.#input, this.#output] = [input, output];
+    // The end of the input says all that an error would.
+    for (const stream of [input, output]) stream.on('error', () => {});
+    input.on('data', (bytes: Buffer) => this.#receive(bytes));
+    input.once('close', () => {
+      output.destroy();
+      this.emit('close');
+    });
+  }
+
+  /** The peer is not keeping up. */
+  get isBehind(): boolean {
+    return this.#output.writableLength > 0;
+  }
+
+  /** `onSent` is called once the system has the message, and it would survive this process. */
+  send(message: Sent, bytes: Uint8Array = NO_BYTES, onSent?: (error?: Error | null) => void): void {
+    const frame = Buffer.from(`\0\0\0\0\0\0\0\0${JSON.stringify(message)}`);
+    frame.writeUInt32BE(frame.length - HEADER_BYTES);
+    frame.writeUInt32BE(bytes.length, 4);
+    // Messages of one turn share a system call, and wake the peer once.
+    if (this.#unsent.length === 0) process.nextTick(this.#flush);
+    this.#unsent.push(frame);
+    if (bytes.length > 0) this.#unsent.push(bytes);
+    if (onSent) this.#onSent.push(onSent);
+  }
+
+  /** Sends what is left, and closes. */
+  end(): void {
+    this.#flush();
+    this.#output.end(() => this.#input.destroy());
+  }
+
+  destroy(): void {
+    this.#input.destroy();
+  }
+
+  readonly #flush = (): void => {
+    const [unsent, onSent] = [this.#unsent, this.#onSent];
+    if (unsent.length === 0) return;
+    [this.#unsent, this.#onSent] = [[], []];
+    this.#output.write(
+      unsent.length === 1 ? unsent[0] : Buffer.concat(unsent),
+      onSent.length > 0 ? (error) => onSent.forEach((tell) => tell(error)) : undefined,
+    );
+  };
+
+  #receive(piece: Buffer): void {
+    this.#pieces.push(piece);
+    if ((this.#size += piece.length) < this.#wanted) return;
+    let rest = this.#pieces.length === 1 ? piece : Buffer.concat(this.#pieces);
+    for (this.#wanted = HEADER_BYTES; rest.length >= HEADER_BYTES && !this.#input.destroyed;) {
+      const bytesStart = HEADER_BYTES + rest.readUInt32BE();
+      const end = bytesStart + rest.readUInt32BE(4);
+      if (end > MAX_WIRE_BYTES) return this.destroy();
+      if (rest.length < end) {
+        this.#wanted = end;
+        break;
+      }
+      const message = parse(rest.toString('utf8', HEADER_BYTES, bytesStart));
+      if (!message) return this.destroy();
+      this.emit('message', message as Received, end > bytesStart ? rest.subarray(bytesStart, end) : NO_BYTES);
+      rest = rest.subarray(end);
+    }
+    [this.#pieces, this.#size] = [rest.length > 0 ? [rest] : [], rest.length];
+  }
+}
+
+function parse(text: string): object | undefined {
+  try {
+    const message: unknown = JSON.parse(text);
+    return isRecord(message) ? message : undefined;
+  } catch {
+    return undefined;
+  }
+}

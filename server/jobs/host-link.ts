@@ -1,0 +1,155 @@
+import { EventEmitter } from 'node:events';
+import type { Readable, Writable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { errorCode, errorMessage } from '../../protocol/errors.js';
+import { toPlainLine } from '../../protocol/plain-text.js';
+import { startHelper } from '../helper-process.js';
+import { HostFiles, newHostId } from '../host/host-files.js';
+import {
+  HOST_PROTOCOL,
+  HOST_THREADS,
+  ORDERS_FD,
+  REPORTS_FD,
+  type HostSetup,
+  type Order,
+  type Report,
+} from '../host/messages.js';
+import { Wire } from '../host/wire.js';
+import { send } from '../platform/posix.js';
+
+/** A host that was started just before its server died does not listen yet. */
+const START_PATIENCE_MS = 30_000;
+const POLL_MS = 20;
+const KEPT_STDERR_CHARACTERS = 300;
+
+/** Why a host is heard from no more. */
+export type Departure =
+  /** All that it ever had has been reported. */
+  | { kind: 'left' }
+  | { kind: 'died'; lastWords: string }
+  | { kind: 'newer' }
+  | { kind: 'not-started'; cause: string };
+
+export interface HostLinkEvents {
+  report: [report: Readonly<Report>, bytes: Buffer];
+  /** Comes once, after the last report. */
+  gone: [departure: Departure];
+}
+
+/** The server's end of one job host. */
+export class HostLink extends EventEmitter<HostLinkEvents> {
+  readonly id: string;
+  readonly files: HostFiles;
+
+  #wire: Wire<Report, Order> | undefined;
+  /** For a host that has not answered yet. */
+  readonly #early: Order[] = [];
+  #isOver = false;
+
+  /** Orders can be sent at once: they wait in the pipe, where they outlast this process. */
+  static start(setup: Omit<HostSetup, 'id'>): HostLink {
+    const child = startHelper(setup.helper, 'jobHost', {
+      detached: true,
+      env: { UV_THREADPOOL_SIZE: String(HOST_THREADS) },
+      stdio: ['ignore', 'ignore', 'pipe', 'pipe', 'pipe'],
+    });
+    const link = new HostLink(setup.dataDir, newHostId(child.pid ?? 0));
+    child.on('error', (error) => link.#end({ kind: 'not-started', cause: errorMessage(error) }));
+    if (!child.pid) return link;
+
+    let printed = '';
+    child.stderr?.on('data', (chunk) => (printed = `${printed}${chunk}`.slice(-KEPT_STDERR_CHARACTERS)));
+    const wire = new Wire<Report, Order>(
+      child.stdio[REPORTS_FD] as Readable,
+      child.stdio[ORDERS_FD] as Writable,
+    );
+    link.#use(wire);
+    wire.send({ type: 'hello', version: HOST_PROTOCOL, setup: { ...setup, id: link.id } });
+    wire.once('close', () => child.stderr?.destroy());
+    // A child that hangs as it starts may hold the pipe open.
+    child.once('exit', () => setTimeout(() => wire.destroy(), 1000).unref()).unref();
+    wire.once('close', () => link.#readTestament(printed));
+    return link;
+  }
+
+  /** A host of an earlier server. `mayBeAlive` is false once the machine has restarted. */
+  static adopt(dataDir: string, id: string, mayBeAlive: boolean): HostLink {
+    const link = new HostLink(dataDir, id);
+    void link.#find(mayBeAlive);
+    return link;
+  }
+
+  private constructor(dataDir: string, id: string) {
+    super();
+    this.id = id;
+    this.files = new HostFiles(dataDir, id);
+  }
+
+  send(order: Order): void {
+    if (this.#wire) this.#wire.send(order);
+    else this.#early.push(order);
+  }
+
+  /** Resolves once the order would reach the host though this process died, or the host has gone. */
+  deliver(order: Order): Promise<void> {
+    return new Promise((resolve) =>
+      this.#wire ? this.#wire.send(order, undefined, () => resolve()) : resolve(),
+    );
+  }
+
+  /** Lets go of the host, which goes on with its jobs. No event follows. */
+  close(): void {
+    this.#isOver = true;
+    this.#wire?.end();
+  }
+
+  #use(wire: Wire<Report, Order>): void {
+    this.#wire = wire;
+    wire.on('message', (report, bytes) => !this.#isOver && this.emit('report', report, bytes));
+  }
+
+  async #find(mayBeAlive: boolean): Promise<void> {
+    for (const deadline = performance.now() + START_PATIENCE_MS; !this.#isOver; await sleep(POLL_MS)) {
+      try {
+        const socket = await this.files.connect();
+        return this.#isOver ? void socket.destroy() : this.#greet(new Wire(socket, socket));
+      } catch (error) {
+        const mayYetListen = mayBeAlive && errorCode(error) !== 'ECONNREFUSED' && send(this.files.pid, 0);
+        if (!mayYetListen || this.files.readTestament()?.isComplete || performance.now() > deadline)
+          return this.#readTestament('');
+      }
+    }
+  }
+
+  /** Nothing is believed of the host, and nothing asked of it, until its version is known. */
+  #greet(wire: Wire<Report, Order>): void {
+    const reports: HostLinkEvents['report'][] = [];
+    const gather = (report: Report, bytes: Buffer): void => {
+      reports.push([report, bytes]);
+      if (report.type !== 'hello') return;
+      wire.off('message', gather);
+      if (report.version > HOST_PROTOCOL) this.#end({ kind: 'newer' });
+      if (this.#isOver) return wire.destroy();
+      this.#use(wire);
+      for (const order of this.#early.splice(0)) wire.send(order);
+      for (const gathered of reports) this.emit('report', ...gathered);
+    };
+    wire.on('message', gather).once('close', () => this.#readTestament(''));
+    wire.send({ type: 'hello', version: HOST_PROTOCOL });
+  }
+
+  #readTestament(printed: string): void {
+    if (this.#isOver) return;
+    const testament = this.files.readTestament();
+    if (testament && testament.version > HOST_PROTOCOL) return this.#end({ kind: 'newer' });
+    for (const job of testament?.jobs ?? []) this.emit('report', { type: 'progress', job }, Buffer.alloc(0));
+    const lastWords = toPlainLine(printed.trim(), KEPT_STDERR_CHARACTERS);
+    this.#end(testament?.isComplete ? { kind: 'left' } : { kind: 'died', lastWords });
+  }
+
+  #end(departure: Departure): void {
+    if (this.#isOver) return;
+    this.#isOver = true;
+    this.emit('gone', departure);
+  }
+}
