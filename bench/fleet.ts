@@ -32,15 +32,15 @@ export async function measureFleet(workshop: Workshop): Promise<Row[]> {
       ),
   });
 
-  const row = (work: string, ours: number, name: string, peer: number): Row => ({
+  const row = (work: string, ours: number, name: string, peer: number, target: number): Row => ({
     work,
     ours: ms(ours),
     peer: `${name} ${ms(peer)}: ${times(peer / ours)} faster`,
-    target: '3× faster',
-    met: peer / ours >= 3,
+    target: `${target}× faster`,
+    met: peer / ours >= target,
   });
   return [
-    row('One command on 50 machines, connections open', open.ours, 'multiplexed parallel-ssh', open.pssh),
-    row('The same from a cold `sysadm run`', cold.ours, 'clush', cold.clush),
+    row('One command on 50 machines, connections open', open.ours, 'multiplexed parallel-ssh', open.pssh, 4),
+    row('The same from a cold `sysadm run`', cold.ours, 'clush', cold.clush, 3),
   ];
 }

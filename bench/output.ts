@@ -11,7 +11,7 @@ const DIAL_OUT_MS = 2500;
 
 export async function measureOutput(workshop: Workshop): Promise<Row[]> {
   const [server, hidden] = [await startDaemon(workshop, 'server'), await startDaemon(workshop, 'hidden')];
-  const bridge = await startDaemon(workshop, 'relay', 'sysadm-bridge');
+  const bridge = await startDaemon(workshop, 'relay', [process.execPath, commandPath('sysadm-bridge')]);
   dialOut(hidden, bridge);
   const ssh = await (await startSsh(workshop)).multiplex(['host']);
   const profile = await createProfile(workshop, 'profile', [server]);
@@ -39,11 +39,11 @@ export async function measureOutput(workshop: Workshop): Promise<Row[]> {
       work: '`seq 12000000` (97 MB) to a cold CLI',
       ours: `${ms(took.direct)} (${ms(took.passphrase)} with a passphrase)`,
       peer: `multiplexed ssh ${ms(took.ssh)}: ${times(took.direct / took.ssh)} its time`,
-      target: 'within 4×',
-      met: took.direct / took.ssh <= 4,
+      target: 'within 2×',
+      met: took.direct / took.ssh <= 2,
     },
     {
-      work: "The server's peak memory for it; at ten times the output",
+      work: 'Peak memory of server and job host for it; at ten times the output',
       ours: `${whole(memory)} MiB; ${whole(tenTimes)} MiB`,
       peer: '',
       target: 'under 150 MiB; no more (within 5%)',

@@ -1,6 +1,7 @@
 import { cpus, release, totalmem } from 'node:os';
 import { measureDesktop } from './desktop.js';
 import { measureFleet } from './fleet.js';
+import { measureIdle, measureStart } from './idle.js';
 import { measureOutput } from './output.js';
 import { measureRequests } from './requests.js';
 import { measureHistory, measureManyMachines } from './scale.js';
@@ -11,6 +12,8 @@ const groups: Record<string, (workshop: Workshop) => Promise<Row[]>> = {
   requests: measureRequests,
   fleet: measureFleet,
   output: measureOutput,
+  start: measureStart,
+  idle: measureIdle,
   machines: measureManyMachines,
   history: measureHistory,
   desktop: measureDesktop,
@@ -21,6 +24,8 @@ export async function runBenchmarks(names: string[]): Promise<number> {
   const unknown = names.find((name) => !Object.hasOwn(groups, name));
   if (unknown)
     throw new Error(`There is no benchmark "${unknown}". Choose from: ${Object.keys(groups).join(', ')}.`);
+  // It would slow the start of every Node, ours and the bare ones alike.
+  delete process.env.NODE_EXTRA_CA_CERTS;
   console.log(
     `${cpus().length} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Linux ${release().split('-')[0]}, Node ${process.version}\n`,
   );
@@ -30,7 +35,7 @@ export async function runBenchmarks(names: string[]): Promise<number> {
     const workshop = new Workshop();
     try {
       for (const { work, ours, peer, target, met } of await measure(workshop))
-        console.log(`| ${[work, ours, peer, target, met ? 'met' : '**missed**'].join(' | ')} |`);
+        console.log(`| ${[work, ours, peer, target, target && (met ? 'met' : '**missed**')].join(' | ')} |`);
     } finally {
       await workshop.close();
     }

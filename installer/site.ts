@@ -46,8 +46,8 @@ export interface InstallRecord {
   keepsJobs?: true;
 }
 
-export function siteFor(system: boolean): Site {
-  const programDir = system ? SYSTEM_PROGRAM_DIR : join(homedir(), ACCOUNT_PROGRAM_DIR);
+export function siteFor(system: boolean, home: string = homedir()): Site {
+  const programDir = system ? SYSTEM_PROGRAM_DIR : join(home, ACCOUNT_PROGRAM_DIR);
   return {
     system,
     programDir,
@@ -58,8 +58,8 @@ export function siteFor(system: boolean): Site {
     modulesDir: join(programDir, 'node_modules'),
     recordFile: join(programDir, 'install.json'),
     environmentFile: join(programDir, 'environment'),
-    dataDir: system ? '/var/lib/sysadm-server' : join(homedir(), '.local/state/sysadm-server'),
-    unitFile: join(system ? '/etc/systemd/system' : join(homedir(), '.config/systemd/user'), UNIT_NAME),
+    dataDir: system ? '/var/lib/sysadm-server' : join(home, '.local/state/sysadm-server'),
+    unitFile: join(system ? '/etc/systemd/system' : join(home, '.config/systemd/user'), UNIT_NAME),
   };
 }
 

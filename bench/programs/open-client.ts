@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '../../client/api.js';
 import { openClient } from '../../client/client.js';
-import { timed } from '../support/figures.js';
+import { drive, timed } from '../support/figures.js';
 import { takeOrders } from '../support/orders.js';
 
 let client: Client;
@@ -20,13 +20,16 @@ const tasks = {
       }
     }),
 
-  run: () =>
+  run: (): Promise<number> =>
     timed(async () => {
       const { state } = await client.runs.wait(
         client.runs.start({ steps: [{ argv: ['/bin/true'] }], machineIds }).id,
       );
       if (state !== 'succeeded') throw new Error('The run failed.');
     }),
+
+  /** The median of many. */
+  runEach: (): Promise<number> => drive(50, 1, tasks.run),
 
   /** Percent of a core, over four heartbeats, once connecting has settled. */
   async idleCpu() {

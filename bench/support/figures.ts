@@ -2,8 +2,8 @@ export interface Row {
   work: string;
   ours: string;
   peer: string;
-  target: string;
-  met: boolean;
+  target?: string;
+  met?: boolean;
 }
 
 export function median(values: readonly number[]): number {

@@ -33,23 +33,14 @@ function admit(dataDir: string, owner: string, publicKey: string): void {
   });
 }
 
-/** The built daemon with its default settings: TLS, journal and audit log all on. */
-export async function startDaemon(
-  workshop: Workshop,
-  name: string,
-  program: string = 'sysadm-server',
-): Promise<Daemon> {
+/** By default the server as enrolling installs it: TLS, journal and audit log all on. */
+export async function startDaemon(workshop: Workshop, name: string, other?: string[]): Promise<Daemon> {
   const dataDir = join(workshop.folder, name);
-  const { child, nextLine } = workshop.start([
-    process.execPath,
-    commandPath(program),
-    '--data-dir',
-    dataDir,
-    '--host',
-    '127.0.0.1',
-    '--port',
-    '0',
-  ]);
+  const { child, nextLine } = workshop.start(
+    other
+      ? [...other, '--data-dir', dataDir, '--host', '127.0.0.1', '--port', '0']
+      : (await workshop.installation()).command(dataDir),
+  );
   const address = (await nextLine()).replace('listening wss://', '');
   admit(dataDir, userInfo().username, key.publicKey);
   return { name, address, tags: ['fleet'], fingerprint: servedFingerprint(dataDir), dataDir, pid: child.pid };

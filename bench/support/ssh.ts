@@ -9,6 +9,7 @@ import type { Workshop } from './workshop.js';
 export interface Ssh {
   /** Options for a new connection to any host name. */
   cold: string;
+  configFile: string;
   /** Opens a master connection for each name, and gives the options that use them. */
   multiplex(hosts: string[]): Promise<string>;
 }
@@ -35,7 +36,7 @@ export async function startSsh(workshop: Workshop): Promise<Ssh> {
     `ListenAddress 127.0.0.1:${port}`,
     `HostKey ${folder}/host`,
     `AuthorizedKeysFile ${folder}/user.pub`,
-    `SetEnv HOME=${folder}`,
+    `SetEnv HOME=${(await workshop.installation()).home}`,
     ...[
       'PidFile none',
       'StrictModes no',
@@ -75,6 +76,7 @@ export async function startSsh(workshop: Workshop): Promise<Ssh> {
 
   return {
     cold,
+    configFile: join(folder, 'config'),
     async multiplex(hosts) {
       const options = `${cold} -o ControlPath=${folder}/%n.sock`;
       for (const host of hosts) workshop.start(['ssh', ...options.split(' '), '-M', '-N', host]);

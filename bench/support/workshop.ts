@@ -7,6 +7,7 @@ import { createInterface } from 'node:readline';
 import { promisify } from 'node:util';
 import { projectRoot } from '../../build/bundles.js';
 import { startDesktopSession, type DesktopSession } from '../../test/desktop/support/session.js';
+import { install, type Installation } from './installation.js';
 
 const cache = join(projectRoot, '.cache', 'bench');
 
@@ -15,20 +16,34 @@ export interface Started {
   nextLine(): Promise<string>;
 }
 
-export function peakMib(pid: number | undefined): number {
-  return Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1024;
+/** A figure of /proc/PID/FILE in MiB, summed over a server and its job host. */
+function memoryMib(pid: number | undefined, file: string, field: string): number {
+  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').match(/\d+/g) ?? [];
+  const figures = [pid, ...children].map((each) => readFileSync(`/proc/${each}/${file}`, 'utf8'));
+  return (
+    figures.reduce((sum, text) => sum + Number(new RegExp(`^${field}:\\s+(\\d+)`, 'm').exec(text)?.[1]), 0) /
+    1024
+  );
 }
+
+export const peakMib = (pid: number | undefined): number => memoryMib(pid, 'status', 'VmHWM');
+export const pssMib = (pid: number | undefined): number => memoryMib(pid, 'smaps_rollup', 'Pss');
 
 /** A scratch folder and the processes of one group of measurements, which all go at its end. */
 export class Workshop {
   /** Beside the checkout, since /tmp may be memory and would make flushing free. */
   readonly folder: string;
   readonly #children: ChildProcess[] = [];
+  #installation: Promise<Installation> | undefined;
   #desktop: Promise<DesktopSession> | undefined;
 
   constructor() {
     mkdirSync(cache, { recursive: true });
     this.folder = mkdtempSync(join(cache, 'run-'));
+  }
+
+  installation(): Promise<Installation> {
+    return (this.#installation ??= install(join(this.folder, 'home')));
   }
 
   start([file = '', ...args]: string[], env: NodeJS.ProcessEnv = {}): Started {
@@ -51,6 +66,7 @@ export class Workshop {
   async program<Answer = number>(
     name: string,
     env: NodeJS.ProcessEnv = {},
+    node: string = process.execPath,
   ): Promise<(order?: unknown) => Promise<Answer>> {
     const outfile = join(this.folder, `${name}-${this.#children.length}.cjs`);
     await build({
@@ -65,7 +81,7 @@ export class Workshop {
       },
       logLevel: 'error',
     });
-    const { child, nextLine } = this.start([process.execPath, outfile], env);
+    const { child, nextLine } = this.start([node, outfile], env);
     return async (order = {}) => {
       child.stdin?.write(`${JSON.stringify(order)}\n`);
       return JSON.parse(await nextLine()) as Answer;
