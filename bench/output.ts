@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { inTurns, ms, times, whole, type Row } from './support/figures.js';
 import { commandPath, createProfile, dialOut, startDaemon } from './support/servers.js';
 import { startSsh } from './support/ssh.js';
-import { peakMib, type Workshop } from './support/workshop.js';
+import { peaksMib, type Workshop } from './support/workshop.js';
 
 const BYTES = '96888897';
 const TEN_TIMES_BYTES = '968888970';
@@ -27,12 +27,12 @@ export async function measureOutput(workshop: Workshop): Promise<Row[]> {
     bridged: () => sysadm('run --on bridge:relay -- seq 12000000 | wc -c', BYTES),
     ssh: () => workshop.timeLine(`ssh -n ${ssh} host seq 12000000 | wc -c`, BYTES),
   });
-  const memory = peakMib(server.pid);
+  const memory = peaksMib(server.pid);
   await sysadm(
     "run --on server --shell -- 'for i in $(seq 10); do seq 12000000; done' | wc -c",
     TEN_TIMES_BYTES,
   );
-  const tenTimes = peakMib(server.pid);
+  const tenTimes = peaksMib(server.pid);
 
   return [
     {
@@ -44,10 +44,10 @@ export async function measureOutput(workshop: Workshop): Promise<Row[]> {
     },
     {
       work: 'Peak memory of server and job host for it; at ten times the output',
-      ours: `${whole(memory)} MiB; ${whole(tenTimes)} MiB`,
+      ours: [memory, tenTimes].map((peaks) => `${peaks.map(whole).join(' and ')} MiB`).join('; '),
       peer: '',
-      target: 'under 150 MiB; no more (within 5%)',
-      met: tenTimes < 150 && tenTimes <= 1.05 * memory,
+      target: 'each under 150 MiB; no more (within 5%)',
+      met: tenTimes.every((peak, index) => peak < 150 && peak <= 1.05 * (memory[index] ?? 0)),
     },
     {
       work: 'The same through the bridge',

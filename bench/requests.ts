@@ -33,12 +33,11 @@ async function openThroughSsh(
 }
 
 export async function measureRequests(workshop: Workshop): Promise<Row[]> {
-  const server = await startDaemon(workshop, 'server');
-  const { address, fingerprint, dataDir } = server;
+  const { address, fingerprint, dataDir } = await startDaemon(workshop, 'server');
   const { node } = await workshop.installation();
   const sshd = await startSsh(workshop);
   const ssh = await sshd.multiplex(['host']);
-  const tunnelled = await openThroughSsh(workshop, server, sshd);
+  const tunnelled = await openThroughSsh(workshop, await startDaemon(workshop, 'private'), sshd);
   const [load, spawn] = [await workshop.program('wire-load'), await workshop.program('bare-spawn', {}, node)];
   const echoPort = await (await workshop.program('bare-echo', {}, node))({ dataDir });
   const jobs = { address, fingerprint, privateKey: key.privateKey };

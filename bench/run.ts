@@ -26,6 +26,8 @@ export async function runBenchmarks(names: string[]): Promise<number> {
     throw new Error(`There is no benchmark "${unknown}". Choose from: ${Object.keys(groups).join(', ')}.`);
   // It would slow the start of every Node, ours and the bare ones alike.
   delete process.env.NODE_EXTRA_CA_CERTS;
+  // So that TLS agrees on keys with Curve25519, as ssh does here, whatever this system prefers.
+  process.env.OPENSSL_CONF = '/dev/null';
   console.log(
     `${cpus().length} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Linux ${release().split('-')[0]}, Node ${process.version}\n`,
   );

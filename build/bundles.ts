@@ -78,7 +78,8 @@ const desktop: BuildOptions[] = [
 
 const bundles: BuildOptions[] = [
   ...desktop,
-  command('cli/entry.ts', 'sysadm'),
+  command('cli/launcher.ts', 'sysadm'),
+  { ...command('cli/entry.ts', 'sysadm-cli'), banner: {} },
   command('server/entry.ts', 'sysadm-server'),
   command('bridge/entry.ts', 'sysadm-bridge'),
   // Sent through SSH and run as the body of a function, where a "#!" line has no place.

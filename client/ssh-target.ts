@@ -12,11 +12,12 @@ export interface SshTarget {
 const MAX_TARGET_LENGTH = 512;
 // Targets come from imported files, and ssh hands host and user to a shell in a ProxyCommand. So nothing that
 // a shell acts on is let through, nor a leading "-", which would read as an option.
-const hostPattern = /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.+/-]*$/u;
-const userPattern = /^[\p{L}\p{N}_](\\?[\p{L}\p{M}\p{N}_.@+-])*$/u;
+// They are made when first needed, since Unicode classes are slow to build.
+const hostPattern = (): RegExp => /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.+/-]*$/u;
+const userPattern = (): RegExp => /^[\p{L}\p{N}_](\\?[\p{L}\p{M}\p{N}_.@+-])*$/u;
 
 export function isUserName(user: string): boolean {
-  return user.length <= MAX_TARGET_LENGTH && userPattern.test(user);
+  return user.length <= MAX_TARGET_LENGTH && userPattern().test(user);
 }
 
 /** Takes `[user@]host`, with or without `ssh://` in front and `:port` behind. */
@@ -27,7 +28,7 @@ export function parseSshTarget(text: string): SshTarget {
   const [, user, place = ''] = /^(?:ssh:\/\/)?(?:(.*)@)?(.*?)\/?$/is.exec(text.trim()) ?? [];
   const [, bracketed, bare, portText] = /^(?:\[(.*)\]|([^:]*))(?::(\d+))?$/s.exec(place) ?? [];
   const host = bracketed ?? bare ?? place;
-  if (!(hostPattern.test(host) || isIpv6(host)) || (user !== undefined && !isUserName(user)))
+  if (!(hostPattern().test(host) || isIpv6(host)) || (user !== undefined && !isUserName(user)))
     throw invalid('write HOST, USER@HOST or USER@HOST:PORT, and put SSH options in your SSH configuration');
   const port = portText === undefined ? undefined : Number(portText);
   if (port !== undefined && (port < 1 || port > 65535)) throw invalid('the port must be from 1 to 65535');

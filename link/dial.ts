@@ -65,7 +65,7 @@ function unreachable(address: Address, options: DialOptions, failure: Error, has
   return Object.assign(new LegError(leg, message), { cause: error });
 }
 
-// Making a context costs more than a handshake, so connections share one.
+// Connections share one context. It loads no certificate authorities, which takes longer than many handshakes.
 let sharedContext: SecureContext | undefined;
 
 function handshakeOn(tunnel: Duplex | undefined, address: Address, options: DialOptions): Promise<Handshake> {
@@ -77,8 +77,8 @@ function handshakeOn(tunnel: Duplex | undefined, address: Address, options: Dial
       socket: tunnel,
       servername: isIP(address.host) ? undefined : address.host,
       secureContext: options.present
-        ? createSecureContext(options.present)
-        : (sharedContext ??= createSecureContext()),
+        ? createSecureContext({ ...options.present, ca: [] })
+        : (sharedContext ??= createSecureContext({ ca: [] })),
       // Trust comes from the pinned key, not from a certificate authority.
       rejectUnauthorized: false,
     });

@@ -13,6 +13,8 @@ export const thisBuild: Build = { version, sourceTime: Number(process.env.SYSADM
 /** A server that does not say which it is dates from before servers did. */
 export function isOlder(server: Build | undefined, than: Build = thisBuild): boolean {
   if (!server) return true;
-  const order = server.version.localeCompare(than.version, 'en', { numeric: true });
+  // Loading the rules for comparing takes longer than a login.
+  const order =
+    server.version === than.version ? 0 : server.version.localeCompare(than.version, 'en', { numeric: true });
   return order === 0 ? (server.sourceTime ?? Infinity) < (than.sourceTime ?? 0) : order < 0;
 }

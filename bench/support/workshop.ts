@@ -16,18 +16,19 @@ export interface Started {
   nextLine(): Promise<string>;
 }
 
-/** A figure of /proc/PID/FILE in MiB, summed over a server and its job host. */
-function memoryMib(pid: number | undefined, file: string, field: string): number {
+/** A figure of /proc/PID/FILE in MiB, for a server and then for its job host, if it has one. */
+function memoryMib(pid: number | undefined, file: string, field: string): number[] {
   const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').match(/\d+/g) ?? [];
-  const figures = [pid, ...children].map((each) => readFileSync(`/proc/${each}/${file}`, 'utf8'));
-  return (
-    figures.reduce((sum, text) => sum + Number(new RegExp(`^${field}:\\s+(\\d+)`, 'm').exec(text)?.[1]), 0) /
-    1024
+  const pattern = new RegExp(`^${field}:\\s+(\\d+)`, 'm');
+  return [pid, ...children].map(
+    (each) => Number(pattern.exec(readFileSync(`/proc/${each}/${file}`, 'utf8'))?.[1]) / 1024,
   );
 }
 
-export const peakMib = (pid: number | undefined): number => memoryMib(pid, 'status', 'VmHWM');
-export const pssMib = (pid: number | undefined): number => memoryMib(pid, 'smaps_rollup', 'Pss');
+/** Each figure counts the pages of Node that the two share, so they are not added up. */
+export const peaksMib = (pid: number | undefined): number[] => memoryMib(pid, 'status', 'VmHWM');
+export const pssMib = (pid: number | undefined): number =>
+  memoryMib(pid, 'smaps_rollup', 'Pss').reduce((sum, each) => sum + each);
 
 /** A scratch folder and the processes of one group of measurements, which all go at its end. */
 export class Workshop {

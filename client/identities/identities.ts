@@ -68,6 +68,8 @@ export class Identities implements IdentitiesApi {
 
   async privateKey(identity: string): Promise<KeyObject> {
     const { id, sealedKey } = this.#stored(identity);
+    const known = this.#privateKeys.get(id);
+    if (known) return known;
     const der = await this.#vault.unseal(id, sealedKey);
     const key = this.#privateKeys.get(id) ?? createPrivateKey({ key: der, format: 'der', type: 'pkcs8' });
     this.#privateKeys.set(id, key);

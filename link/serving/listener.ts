@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { createServer, type Server } from 'node:https';
 import type { AddressInfo, Socket } from 'node:net';
-import type { TLSSocket } from 'node:tls';
+import type { SecureContextOptions, TLSSocket } from 'node:tls';
 import { WebSocketServer, type WebSocket } from 'ws';
 import type { Address } from '../../protocol/address.js';
 import { ApiError, errorCode, errorMessage, SysadmError } from '../../protocol/errors.js';
@@ -14,7 +14,8 @@ import type { TlsIdentity } from './tls-identity.js';
 
 export const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
 const RENEWAL_CHECK_MS = 12 * 3600 * 1000;
-const TLS_FLOOR = { minVersion: 'TLSv1.2' } as const;
+/** No certificate authority is trusted, so none is loaded. */
+const TLS_TERMS: SecureContextOptions = { minVersion: 'TLSv1.2', ca: [] };
 
 export interface Accepted {
   channel: Channel;
@@ -99,7 +100,7 @@ export class Listener {
     // A client certificate is optional, and only ever compared with a key being registered.
     const server = createServer({
       ...identity.pem,
-      ...TLS_FLOOR,
+      ...TLS_TERMS,
       requestCert: true,
       rejectUnauthorized: false,
     });
@@ -152,7 +153,7 @@ export class Listener {
       const renewed = reloadIdentity();
       if (renewed.fingerprint !== identity.fingerprint)
         return warn('The TLS key has changed. Restart to use it.');
-      for (const server of this.#servers) server.setSecureContext({ ...renewed.pem, ...TLS_FLOOR });
+      for (const server of this.#servers) server.setSecureContext({ ...renewed.pem, ...TLS_TERMS });
     } catch (error) {
       warn(`The certificate could not be renewed: ${errorMessage(error)}`);
     }

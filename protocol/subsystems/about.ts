@@ -1,5 +1,6 @@
 /** What a server is, and what it can do. */
 import * as z from 'zod/mini';
+import { isRecord } from '../messages.js';
 import { streamLimits } from '../stream-frame.js';
 import { emptyReply, noArgs, type Subsystem } from './descriptor.js';
 
@@ -14,8 +15,13 @@ const name = z.string().check(z.maxLength(256));
 const names = z.array(name).check(z.maxLength(256));
 
 /** For each subsystem's path, its actions, each with the names of the arguments that it heeds. */
-const capabilitiesSchema = z.record(name, z.record(name, names));
-export type Capabilities = z.infer<typeof capabilitiesSchema>;
+export type Capabilities = Record<string, Record<string, string[]>>;
+/** By hand, since it is read at every login and a schema is slow at it. */
+const capabilitiesSchema = z.custom<Capabilities>(
+  (paths) =>
+    isRecord(paths) &&
+    Object.values(paths).every((actions) => isRecord(actions) && Object.values(actions).every(Array.isArray)),
+);
 
 /** What a server can do that no argument's name shows. `home-folder`: a job's `cwd` may start with `~`. */
 export const features = ['home-folder'] as const;

@@ -5,6 +5,8 @@ import type { Settings } from '../settings.js';
 
 /** Local files are watched, so this only bounds how stale a directory service's answer may be. */
 const STANDING_LIFETIME_MS = 15_000;
+/** Requests that come together share one look at those files. */
+const STAMP_LIFETIME_MS = 5;
 const MAX_REMEMBERED = 1000;
 /** Nothing that a system tool could take for an option or for more than one name. */
 const ACCOUNT_NAME = /^(?!-)[^\p{C}:/]{1,256}$/u;
@@ -37,6 +39,7 @@ export class Accounts {
   readonly #servesOnlyOwn: boolean;
   readonly #remembered = new Map<string, { askedAt: number; standing: Promise<Standing | undefined> }>();
   #stamp = '';
+  #stampedAt = -Infinity;
 
   constructor(groups: Pick<Settings, 'fullGroups' | 'readGroups'>, servesOnlyOwn: boolean) {
     this.#groups = groups;
@@ -45,9 +48,7 @@ export class Accounts {
 
   /** Undefined if there is no such account. A login asks afresh; its later requests take a recent answer. */
   standing(name: string, freshness: 'fresh' | 'recent'): Promise<Standing | undefined> {
-    const stamp = platform.accountsStamp();
-    if (stamp !== this.#stamp || this.#remembered.size > MAX_REMEMBERED) this.#remembered.clear();
-    this.#stamp = stamp;
+    this.#forgetIfChanged();
     const known = this.#remembered.get(name);
     if (freshness === 'recent' && known && performance.now() - known.askedAt < STANDING_LIFETIME_MS)
       return known.standing;
@@ -55,6 +56,13 @@ export class Accounts {
     this.#remembered.set(name, { askedAt: performance.now(), standing });
     standing.catch(() => this.#remembered.delete(name));
     return standing;
+  }
+
+  #forgetIfChanged(): void {
+    if (performance.now() - this.#stampedAt < STAMP_LIFETIME_MS) return;
+    const stamp = platform.accountsStamp();
+    if (stamp !== this.#stamp || this.#remembered.size > MAX_REMEMBERED) this.#remembered.clear();
+    [this.#stamp, this.#stampedAt] = [stamp, performance.now()];
   }
 
   async #lookUp(name: string): Promise<Standing | undefined> {

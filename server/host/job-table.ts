@@ -3,6 +3,7 @@ import type { FinalJobState } from '../../protocol/jobs.js';
 import { Execution, type Ending } from './execution.js';
 import type { HostedJob, HostSetup, Progress } from './messages.js';
 import { OutputSpool, type Reporter } from './output-spool.js';
+import { soon } from './soon.js';
 import type { Launcher } from './start/launcher.js';
 
 interface Unfinished {
@@ -87,12 +88,15 @@ export class JobTable extends EventEmitter<{ ended: [] }> {
       if (this.#unfinished.size - this.#waiting.size >= this.#places) return;
       this.#waiting.delete(unfinished);
       const { job, progress } = unfinished;
+      const report = (): void => this.#report(progress);
       unfinished.execution = new Execution(job, progress, {
         launcher: this.#launcher,
-        onStep: () => this.#report(progress),
+        // A job that ends at once is reported once.
+        onStep: () => (progress.stepResults.length === 1 ? soon.add(report) : report()),
         store: (bytes) => this.#known.has(job.number) && this.#output.append(job.number, bytes),
       });
       void unfinished.execution.run().then((ending) => {
+        soon.cancel(report);
         this.#end(unfinished, ending);
         this.#startWaiting();
       });

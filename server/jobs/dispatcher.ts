@@ -31,7 +31,8 @@ export interface JobOrder extends Pick<JobRecord, 'commands' | 'digest'> {
 }
 
 export interface JobObserver {
-  changed?(record: JobRecord): void;
+  /** A job may start and end in one change. */
+  changed?(record: JobRecord, hasJustStarted: boolean): void;
   printed?(record: JobRecord): void;
   /** It was recorded, but its server died before taking it. */
   dropped?(record: JobRecord): void;
@@ -323,14 +324,15 @@ export class Dispatcher {
   }
 
   #change({ record, specBytes }: Unfinished, changes: Partial<JobStatus>): void {
+    const hasJustStarted = record.status.startedAt === null && Boolean(changes.startedAt);
     const status = Object.assign(record.status, changes);
     if (isFinalJobState(status.state) && this.#unfinished.delete(status.number)) this.#specBytes -= specBytes;
     this.history.update(record);
-    this.#tell(record);
+    this.#tell(record, hasJustStarted);
   }
 
-  #tell(record: JobRecord): void {
-    for (const observer of this.observers) observer.changed?.(record);
+  #tell(record: JobRecord, hasJustStarted: boolean = false): void {
+    for (const observer of this.observers) observer.changed?.(record, hasJustStarted);
   }
 
   #settle(): Promise<void> {

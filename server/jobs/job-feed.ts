@@ -1,4 +1,3 @@
-import { isFinalJobState } from '../../protocol/jobs.js';
 import type { Message } from '../../protocol/messages.js';
 import { maySee, type Login } from '../auth/logins.js';
 import type { Feed, Send } from '../outbox.js';
@@ -7,6 +6,8 @@ import type { JobRecord } from './job-record.js';
 
 /** Past this, jobs that history has forgotten are dropped from the queue. */
 const TIDY_ABOVE = 20_000;
+/** A new job nearly always changes again at once, and is then told of once. */
+const PENDING_PAUSE_MS = 20;
 
 /**
  * What one subscriber has still to be told. It holds job numbers, not messages, so a subscriber that stops
@@ -21,6 +22,7 @@ export class JobFeed implements Feed, JobObserver {
   /** The latest change is nearly always sent at once, and then need not be read back from disk. */
   #latest: JobRecord | undefined;
   #tidyAbove = TIDY_ABOVE;
+  #pause: NodeJS.Timeout | undefined;
 
   constructor(
     dispatcher: Dispatcher,
@@ -35,19 +37,21 @@ export class JobFeed implements Feed, JobObserver {
     dispatcher.observers.add(this);
   }
 
-  changed(record: JobRecord): void {
-    const { number, state, stepResults } = record.status;
-    const hasJustStarted = this.#due.get(number) || (!isFinalJobState(state) && stepResults.length === 1);
+  changed(record: JobRecord, isStart: boolean): void {
+    const { number, state } = record.status;
+    const hasJustStarted = this.#due.get(number) || isStart;
+    if (state !== 'pending') this.#endPause();
+    else if (this.#due.size === 0) this.#pause ??= setTimeout(this.#endPause, PENDING_PAUSE_MS);
     this.#due.delete(number);
     this.#due.set(number, hasJustStarted);
     this.#latest = record;
-    this.#wake();
     if (this.#due.size <= this.#tidyAbove) return;
     for (const due of this.#due.keys()) if (!this.#dispatcher.history.has(due)) this.#due.delete(due);
     this.#tidyAbove = this.#due.size + TIDY_ABOVE;
   }
 
   sendNext(send: Send, login: Login): boolean {
+    if (this.#pause) return false;
     for (const [number, hasJustStarted] of this.#due) {
       this.#due.delete(number);
       const record =
@@ -61,5 +65,11 @@ export class JobFeed implements Feed, JobObserver {
 
   stop(): void {
     this.#dispatcher.observers.delete(this);
+    clearTimeout(this.#pause);
   }
+
+  readonly #endPause = (): void => {
+    this.#pause = void clearTimeout(this.#pause);
+    this.#wake();
+  };
 }

@@ -6,6 +6,7 @@ import { expect, onTestFinished } from 'vitest';
 import { projectRoot } from '../../build/bundles.js';
 import { probeFingerprint } from '../../link/dial.js';
 import { send } from '../../server/platform/posix.js';
+import { quickEnvironment } from './environment.js';
 import { scratchFolder } from './scratch.js';
 
 /** Set for the second run of the tests of jobs. */
@@ -52,7 +53,10 @@ export async function startDaemon({
   const commandFor = (args) => [...prefix, process.execPath, program, '--data-dir', dataDir, ...args];
   const launch = (args) => {
     const [file, ...rest] = commandFor(args);
-    const child = spawn(file, rest, { stdio: ['ignore', 'pipe', 'pipe'], env: { ...process.env, ...env } });
+    const child = spawn(file, rest, {
+      stdio: ['ignore', 'pipe', 'pipe'],
+      env: { ...quickEnvironment, ...env },
+    });
     const printed = { stdout: '', stderr: '' };
     for (const stream of ['stdout', 'stderr'])
       child[stream].on('data', (bytes) => (printed[stream] += bytes));

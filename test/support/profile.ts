@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { projectRoot } from '../../build/bundles.js';
 import { openClient } from '../../client/client.js';
+import { quickEnvironment } from './environment.js';
 import { scratchFolder } from './scratch.js';
 
 export const PASSPHRASE = 'a passphrase for tests';
@@ -46,7 +47,7 @@ export function createProfile() {
   const home = join(scratchFolder(), 'profile');
   // No session bus, so that no test can reach the keychain of whoever runs it.
   const env = {
-    ...process.env,
+    ...quickEnvironment,
     SYSADM_HOME: home,
     SYSADM_PASSPHRASE: PASSPHRASE,
     DBUS_SESSION_BUS_ADDRESS: 'disabled:',
@@ -65,7 +66,7 @@ export function createProfile() {
   function open(options = {}) {
     const launchEmbedded = (dataDir) => {
       const args = [join(projectRoot, 'dist/sysadm-server.cjs'), 'embedded', '--data-dir', dataDir];
-      const child = spawn(process.execPath, args, { stdio: 'ignore' });
+      const child = spawn(process.execPath, args, { stdio: 'ignore', env: quickEnvironment });
       onTestFinished(() => void child.kill('SIGKILL'));
     };
     const client = openClient({ home, passphrase: PASSPHRASE, launchEmbedded, ...options });

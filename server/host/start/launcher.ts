@@ -54,16 +54,13 @@ export class Launcher {
     let reader: OutputReader | undefined;
     try {
       const pipe = await this.#starter.openPipe();
-      let started: Started | StepOutcome | undefined;
+      let started: Started | StepOutcome = NOT_STARTED;
       try {
-        const starting = this.#start(order, pipe?.writeFd);
-        // While the thread works.
-        reader =
-          pipe &&
-          readPipe(pipe, !order.job.runAs, order.onOutput, () => (started as Started)?.noteOutputEnd?.());
-        started = await starting;
+        started = await this.#start(order, pipe?.writeFd);
       } finally {
         if (pipe) closeSync(pipe.writeFd);
+        const onEnd = 'pid' in started ? started.noteOutputEnd : undefined;
+        reader = pipe && readPipe(pipe, !order.job.runAs, order.onOutput, onEnd);
       }
       if (!('pid' in started)) return started;
       order.onStart(started.pid);

@@ -12,6 +12,7 @@ import { exitedWith, killedBy, type StepOutcome } from './step-outcome.js';
 const SET_DEFAULT_SIGNALS = 0x04;
 const SET_BLOCKED_SIGNALS = 0x08;
 const SET_SESSION = 0x80;
+const F_SETFL = 4;
 const WNOHANG = 1;
 /** More than any C library's structures take. */
 const OPAQUE_BYTES = 512;
@@ -56,6 +57,7 @@ export class NativeStarter implements Starter {
   openPipe(): OutputPipe {
     if (this.#libc.pipe2(this.#numbers, O_CLOEXEC) !== 0) throw systemError(this.#libc.errno());
     const [readFd = -1, writeFd = -1] = this.#numbers;
+    this.#libc.fcntl(readFd, F_SETFL, 'int', constants.O_NONBLOCK);
     return { readFd, writeFd };
   }
 

@@ -1,6 +1,7 @@
-import { readSync } from 'node:fs';
+import { closeSync, readSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import type { Readable } from 'node:stream';
+import { soon } from '../soon.js';
 import type { OutputPipe } from './starter.js';
 
 /** Each read is written out before the next, so all jobs share it. */
@@ -39,33 +40,39 @@ function closedOrLate(streams: Readable[]): Promise<void> {
   });
 }
 
+/** With `onEnd` it is watched from the start. Otherwise a short job's output is simply read at its exit. */
 export function readPipe(
   pipe: OutputPipe,
   mayReuse: boolean,
   onOutput: (bytes: Uint8Array) => void,
-  onEnd: () => void,
+  onEnd?: () => void,
 ): OutputReader {
   let isWanted = true;
   let isAtEnd = false;
+  let socket: Socket | undefined;
   const take = (length: number): boolean => {
     if (isWanted) onOutput(readBuffer.subarray(0, length));
     return true;
   };
-  const options = {
-    fd: pipe.readFd,
-    readable: true,
-    writable: false,
-    onread: { buffer: readBuffer, callback: take },
-  };
-  const socket = new Socket(options as SocketConstructorOpts);
-  socket
-    .on('error', () => {})
-    .once('end', () => (isAtEnd = true))
-    .once('end', onEnd)
-    .resume();
+
+  function watch(): Socket {
+    const onread = { buffer: readBuffer, callback: take };
+    return (socket ??= new Socket({
+      fd: pipe.readFd,
+      readable: true,
+      writable: false,
+      onread,
+    } as SocketConstructorOpts)
+      .on('error', () => {})
+      .once('end', () => {
+        isAtEnd = true;
+        onEnd?.();
+      })
+      .resume());
+  }
 
   function drain(): void {
-    for (let total = 0; total < MAX_PIPE_BYTES && !isAtEnd && !socket.destroyed;) {
+    for (let total = 0; total < MAX_PIPE_BYTES && !isAtEnd && !socket?.destroyed;) {
       let length: number;
       try {
         length = readSync(pipe.readFd, readBuffer);
@@ -79,12 +86,16 @@ export function readPipe(
     }
   }
 
+  if (onEnd) watch();
+  else soon.add(watch);
   return {
     async finish() {
+      soon.cancel(watch);
       drain();
-      if (!isAtEnd) await closedOrLate([socket]).then(drain);
+      if (!isAtEnd) await closedOrLate([watch()]).then(drain);
       isWanted = false;
-      if (isAtEnd) socket.destroy();
+      if (!socket) closeSync(pipe.readFd);
+      else if (isAtEnd) socket.destroy();
       else linger(socket);
       pipe.release?.(isAtEnd && mayReuse);
     },

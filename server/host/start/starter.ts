@@ -24,12 +24,12 @@ export interface Started {
   outcome: Promise<StepOutcome>;
   streams?: Readable[];
   /** Called when its output closes. */
-  noteOutputEnd?(): void;
+  noteOutputEnd?: () => void;
 }
 
 /** One pipe for a job's stdout and stderr. */
 export interface OutputPipe {
-  /** Whoever reads it closes it. */
+  /** Does not block. Whoever reads it closes it. */
   readFd: number;
   writeFd: number;
   /** It may be used again only if no process still holds it. */

@@ -85,8 +85,7 @@ export async function startSshHost({ systemd = false, sshd = '' } = {}) {
   const profile = createProfile();
   const client = profile.open();
   await client.identities.import('first', Buffer.from(testKey().privateKey));
-  // Keys are pinned here, and reading more authorities slows each start of Node.
-  const env = { ...profile.env, npm_config_offline: 'true', NODE_EXTRA_CA_CERTS: undefined };
+  const env = { ...profile.env, npm_config_offline: 'true' };
   const onNetwork = (words, options = {}) =>
     startProgram('nsenter', [network, ...words], { env, ...options });
   const start = (args, { dist = join(projectRoot, 'dist'), ...options } = {}) =>
