@@ -1,4 +1,5 @@
 import { spawn, type ChildProcess, type SpawnOptions } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import { helperNames, type HelperName } from '../protocol/helpers.js';
 import { SYSTEM_PATH } from './platform/system-tool.js';
 
@@ -9,8 +10,9 @@ export interface HelperCommand {
   env?: Record<string, string>;
 }
 
-/** Windows needs all but the first to start a process or open a socket. */
-const PASSED_ON = /^(NODE_PATH|SystemRoot|SystemDrive|windir|TEMP|USERPROFILE|(LOCAL)?APPDATA)$/i;
+/** Windows needs all but the first two to start a process or open a socket. */
+const PASSED_ON =
+  /^(NODE_PATH|LD_LIBRARY_PATH|SystemRoot|SystemDrive|windir|TEMP|USERPROFILE|(LOCAL)?APPDATA)$/i;
 
 /** The variable is for a library user whose own program is an Electron app. */
 export function asNode(program: string): HelperCommand {
@@ -21,7 +23,9 @@ export function asNode(program: string): HelperCommand {
 export function startHelper(command: HelperCommand, name: HelperName, options: SpawnOptions): ChildProcess {
   const [program = '', ...args] = command.words;
   const passedOn = Object.entries(process.env).filter(([variable]) => PASSED_ON.test(variable));
-  return spawn(program, [...args, helperNames[name]], {
+  // An upgrade may have taken this very Node away.
+  const isGone = process.platform === 'linux' && program === process.execPath && !existsSync(program);
+  return spawn(isGone ? '/proc/self/exe' : program, [...args, helperNames[name]], {
     cwd: '/',
     windowsHide: true,
     ...options,

@@ -28,10 +28,26 @@ export function auditLogIn(dataDir: string, warn: (problem: string) => void): Au
   return new AuditLog(join(dataDir, 'logs'), warn);
 }
 
+function workingFolder(): string {
+  try {
+    return process.cwd();
+  } catch {
+    // It has been deleted. A job that counts on it must not run somewhere else.
+    return '/nonexistent';
+  }
+}
+
 /** The data folder must be locked already. */
 export function dispatcherFor({ dataDir, settings, helper, warn }: ServerSetup, audit: AuditLog): Dispatcher {
   const { jobOutputMib } = settings;
-  const hostSetup = { dataDir, account: ownAccount(), environment: { ...process.env }, helper, jobOutputMib };
+  const hostSetup = {
+    dataDir,
+    account: ownAccount(),
+    environment: { ...process.env },
+    workingFolder: workingFolder(),
+    helper,
+    jobOutputMib,
+  };
   const dispatcher = new Dispatcher(hostSetup, settings, warn);
   const note = ({ status, isConfined }: JobRecord, end: string): void =>
     audit.record('dispatcher', `Job ${quoted(status.id)}: ${end}`, isConfined ? 'others' : 'administrators');

@@ -4,6 +4,7 @@ import { HostFiles } from './host-files.js';
 import { JobTable } from './job-table.js';
 import { HOST_PROTOCOL, HOST_STOPPED, type HostSetup, type Order, type Report } from './messages.js';
 import { Launcher } from './start/launcher.js';
+import { handOverLingering } from './start/pipe-reader.js';
 import { Wire } from './wire.js';
 
 const RETRY_MS = 1000;
@@ -32,10 +33,10 @@ export class Host {
     });
     this.#jobs.on('ended', () => this.#planReview());
     this.#serve(server);
+    // Its silence tells a server that none of its jobs has run.
+    server.flush();
     this.#listener.on('error', () => {});
-    this.#files
-      .listen(this.#listener)
-      .catch((error: unknown) => this.warn(`A later server will not find its jobs: ${errorMessage(error)}`));
+    this.#listen();
   }
 
   warn(text: string): void {
@@ -47,6 +48,15 @@ export class Host {
     this.#server?.send({ type: 'leaving' });
     this.#jobs.stopAll('interrupted', HOST_STOPPED);
     this.#planReview();
+  }
+
+  /** On a full disk there may be no room even for a socket. */
+  #listen(isFirstTry: boolean = true): void {
+    this.#files.listen(this.#listener).catch((error: unknown) => {
+      if (isFirstTry) this.warn(`For now a later server could not find its jobs: ${errorMessage(error)}`);
+      this.#listener.close();
+      setTimeout(() => this.#listen(false), RETRY_MS);
+    });
   }
 
   #greet(server: ServerWire): void {
@@ -113,6 +123,7 @@ export class Host {
   #leave(): void {
     try {
       this.#files.remove('sock', 'pipes');
+      handOverLingering();
     } finally {
       // An orderly exit would wait for the thread that hangs.
       if (this.#launcher.isStarting) process.kill(process.pid, 'SIGKILL');

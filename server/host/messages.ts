@@ -20,6 +20,8 @@ export interface HostSetup {
   account: Account;
   /** The server's own, which jobs inherit. */
   environment: NodeJS.ProcessEnv;
+  /** The server's own, from which a job's relative one counts. */
+  workingFolder: string;
   helper: HelperCommand;
   jobOutputMib: number;
 }

@@ -1,3 +1,4 @@
+import { errorCode } from '../../protocol/errors.js';
 import { diskProblem } from '../write-failure.js';
 import type { HostSetup, Report } from './messages.js';
 import { MIB, outputFolder, PartWriter } from './output-parts.js';
@@ -44,6 +45,8 @@ export class OutputSpool {
       this.#writeHeld(job);
       job.writer.append(bytes);
     } catch (error) {
+      // The data folder has been deleted, perhaps by this very job, which is no reason to end it.
+      if (errorCode(error) === 'ENOENT') return;
       const hasRoom =
         job.held.length + bytes.length <= MAX_HELD_BYTES_OF_A_JOB &&
         this.heldBytes + bytes.length <= MAX_HELD_BYTES;

@@ -40,7 +40,7 @@ export class Wire<Received, Sent> extends EventEmitter<{ message: [Received, Buf
     frame.writeUInt32BE(frame.length - HEADER_BYTES);
     frame.writeUInt32BE(bytes.length, 4);
     // Messages of one turn share a system call, and wake the peer once.
-    if (this.#unsent.length === 0) process.nextTick(this.#flush);
+    if (this.#unsent.length === 0) process.nextTick(this.flush);
     this.#unsent.push(frame);
     if (bytes.length > 0) this.#unsent.push(bytes);
     if (onSent) this.#onSent.push(onSent);
@@ -48,7 +48,7 @@ export class Wire<Received, Sent> extends EventEmitter<{ message: [Received, Buf
 
   /** Sends what is left, and closes. */
   end(): void {
-    this.#flush();
+    this.flush();
     this.#output.end(() => this.#input.destroy());
   }
 
@@ -56,7 +56,7 @@ export class Wire<Received, Sent> extends EventEmitter<{ message: [Received, Buf
     this.#input.destroy();
   }
 
-  readonly #flush = (): void => {
+  readonly flush = (): void => {
     const [unsent, onSent] = [this.#unsent, this.#onSent];
     if (unsent.length === 0) return;
     [this.#unsent, this.#onSent] = [[], []];
@@ -80,7 +80,18 @@ export class Wire<Received, Sent> extends EventEmitter<{ message: [Received, Buf
       }
       const message = parse(rest.toString('utf8', HEADER_BYTES, bytesStart));
       if (!message) return this.destroy();
-      this.emit('message', message as Received, end > bytesStart ? rest.subarray(bytesStart, end) : NO_BYTES);
+      try {
+        this.emit(
+          'message',
+          message as Received,
+          end > bytesStart ? rest.subarray(bytesStart, end) : NO_BYTES,
+        );
+      } catch (error) {
+        // Still an uncaught error, but one that neither repeats this message nor holds up the next.
+        queueMicrotask(() => {
+          throw error;
+        });
+      }
       rest = rest.subarray(end);
     }
     [this.#pieces, this.#size] = [rest.length > 0 ? [rest] : [], rest.length];

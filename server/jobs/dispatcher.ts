@@ -266,7 +266,8 @@ export class Dispatcher {
 
   #advance(progress: Progress): void {
     const job = this.#unfinished.get(progress.number);
-    if (!job) return;
+    // A testament may be older than what a server has heard since.
+    if (!job || progress.stepResults.length < job.record.status.stepResults.length) return;
     const isByRestart = progress.reason?.startsWith(HOST_STOPPED) && hasMachineRestarted(job.record);
     // More may have been printed since, and found on disk.
     const outputBytes = isFinalJobState(progress.state)
@@ -283,12 +284,11 @@ export class Dispatcher {
   }
 
   #lose(numbers: number[], departure?: Departure): void {
-    const neverTaken: JobRecord[] = [];
     for (const job of numbers.flatMap((number) => this.#unfinished.get(number) ?? [])) {
       const { record } = job;
       const hasNotArrived = departure?.kind === 'left' && record.status.state === 'pending';
       // Its server died before it could say that it had the job, so its sender will ask again.
-      if (hasNotArrived && !this.#isOpen) neverTaken.push(record);
+      if (hasNotArrived && !this.#isOpen) this.#drop(record);
       else if (departure?.kind === 'not-started')
         this.#failUnstarted(job, `The job host could not be started: ${departure.cause}.`);
       else if (hasNotArrived || !job.isHandedOver)
@@ -299,10 +299,12 @@ export class Dispatcher {
           whyLost(record, departure?.kind === 'left' ? undefined : departure, job.isAdopted),
         );
     }
-    for (const { status } of neverTaken) this.#unfinished.delete(status.number);
-    if (neverTaken.length === 0) return;
-    this.history.drop(neverTaken);
-    for (const observer of this.observers) for (const record of neverTaken) observer.dropped?.(record);
+  }
+
+  #drop(record: JobRecord): void {
+    this.#unfinished.delete(record.status.number);
+    this.history.drop(record);
+    for (const observer of this.observers) observer.dropped?.(record);
   }
 
   #failUnstarted(job: Unfinished, cause: string): void {

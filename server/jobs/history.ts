@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { copyFileSync } from 'node:fs';
 import { errorMessage, SysadmError } from '../../protocol/errors.js';
-import { isFinalJobState, type JournalPosition } from '../../protocol/jobs.js';
+import { isFinalJobState, type JobStatus, type JournalPosition } from '../../protocol/jobs.js';
 import type { JobRecord } from './job-record.js';
 import { JournalFile, type Place } from './journal-file.js';
 import {
+  droppedLine,
   headerLine,
   jobLine,
   JOURNAL_FORMAT,
@@ -134,16 +135,14 @@ export class History {
     return dropped;
   }
 
-  /** Makes it as if these open jobs had never been added. */
-  drop(records: JobRecord[]): void {
-    for (const { status } of records) {
-      this.open.delete(status.number);
-      this.#latestById.delete(status.id);
-    }
+  /** Makes it as if this open job had never been added. */
+  drop({ status: { steps, ...status } }: JobRecord): void {
+    this.#forget(status);
     try {
-      this.#compact();
+      this.#file.append(droppedLine(status));
+      this.#isFlushed = false;
     } catch (error) {
-      this.#warn(`The journal could not be rewritten: ${errorMessage(error)}`);
+      this.#warn(`The journal cannot be written for now: ${errorMessage(error)}`);
     }
   }
 
@@ -220,7 +219,13 @@ export class History {
     const status = 'job' in line ? line.job.status : line.change;
     this.position.seq = Math.max(this.position.seq, status.seq);
     if ('job' in line) this.#take(line.job, place);
+    else if (line.isDropped) this.#forget(status);
     else Object.assign(this.open.get(status.number)?.status ?? {}, status);
+  }
+
+  #forget({ number, id }: Pick<JobStatus, 'number' | 'id'>): void {
+    this.open.delete(number);
+    if (this.#latestById.get(id) === number) this.#latestById.delete(id);
   }
 
   #compact(): void {

@@ -19,7 +19,7 @@ import { send } from '../platform/posix.js';
 
 /** A host that was started just before its server died does not listen yet. */
 const START_PATIENCE_MS = 30_000;
-const POLL_MS = 20;
+const POLL_MS = 50;
 const KEPT_STDERR_CHARACTERS = 300;
 
 /** Why a host is heard from no more. */
@@ -65,10 +65,22 @@ export class HostLink extends EventEmitter<HostLinkEvents> {
     );
     link.#use(wire);
     wire.send({ type: 'hello', version: HOST_PROTOCOL, setup: { ...setup, id: link.id } });
-    wire.once('close', () => child.stderr?.destroy());
+    // Before the journal names this host, which without its setup could leave no word.
+    wire.flush();
+    let hasAnswered = false;
+    wire.once('message', () => (hasAnswered = true));
     // A child that hangs as it starts may hold the pipe open.
     child.once('exit', () => setTimeout(() => wire.destroy(), 1000).unref()).unref();
-    wire.once('close', () => link.#readTestament(printed));
+    wire.once('close', () => {
+      // It answers before it reads its first job.
+      const cause = (): string => toPlainLine(printed.trim(), KEPT_STDERR_CHARACTERS) || 'it ended at once';
+      // Its last words come by another pipe.
+      setTimeout(() => {
+        child.stderr?.destroy();
+        if (hasAnswered) link.#readTestament(printed);
+        else link.#end({ kind: 'not-started', cause: cause().replace(/\.$/, '') });
+      }, 0);
+    });
     return link;
   }
 
@@ -115,7 +127,9 @@ export class HostLink extends EventEmitter<HostLinkEvents> {
         return this.#isOver ? void socket.destroy() : this.#greet(new Wire(socket, socket));
       } catch (error) {
         const mayYetListen = mayBeAlive && errorCode(error) !== 'ECONNREFUSED' && send(this.files.pid, 0);
-        if (!mayYetListen || this.files.readTestament()?.isComplete || performance.now() > deadline)
+        const testament = this.files.readTestament();
+        // One that has written a testament is alive, though it may have no room for its socket.
+        if (!mayYetListen || (testament ? testament.isComplete : performance.now() > deadline))
           return this.#readTestament('');
       }
     }

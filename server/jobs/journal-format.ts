@@ -7,7 +7,7 @@ export const JOURNAL_FORMAT = 1;
 
 type Change = Omit<JobStatus, 'steps'>;
 export type JournalLine =
-  { header: JournalPosition; version: number } | { job: JobRecord } | { change: Change };
+  { header: JournalPosition; version: number } | { job: JobRecord } | { change: Change; isDropped?: true };
 
 export function headerLine(header: JournalPosition): string {
   return `${JSON.stringify({ version: JOURNAL_FORMAT, header })}\n`;
@@ -21,6 +21,11 @@ export function jobLine(job: JobRecord): string {
 export function latestLine(job: JobRecord): string {
   const { steps, ...change } = job.status;
   return isFinalJobState(change.state) ? jobLine(job) : `${JSON.stringify({ change })}\n`;
+}
+
+/** The job never ran, and its sender was never told that it would. */
+export function droppedLine(change: Change): string {
+  return `${JSON.stringify({ change, isDropped: true })}\n`;
 }
 
 function isChange(value: unknown): value is Change {

@@ -24,8 +24,14 @@ function statusOf(pid: number | string): string[] {
 
 function processes(): ProcessFacts[] | undefined {
   if (performance.now() - processList.readAt > PROCESS_LIST_LIFETIME_MS) {
-    if (!existsSync('/proc/self')) return;
-    const all = readdirSync('/proc').flatMap((entry) => {
+    let entries: string[];
+    try {
+      entries = readdirSync('/proc');
+    } catch {
+      return;
+    }
+    if (entries.length === 0) return;
+    const all = entries.flatMap((entry) => {
       const [name = '', state, ...ids] = /^\d+$/.test(entry) ? statusOf(entry) : [];
       const [parent = 0, group = 0, session = 0] = ids.slice(0, 3).map(Number);
       return state ? [{ pid: Number(entry), name, parent, group, session, isZombie: state === 'Z' }] : [];

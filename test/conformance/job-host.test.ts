@@ -239,3 +239,44 @@ test('the host leaves when it is idle, and the next job gets a new one', async (
   await expect.poll(() => [isRunning(long.printed), hostFiles(daemon)]).toEqual([false, []]);
   expect((await wire.result(await wire.submit('echo again'))).output).toBe('again\n');
 });
+
+test("a job's background child may still print after the host has left", async () => {
+  const { wire } = await startLoggedIn({ settings: { HOST_IDLE_SECONDS: 1 } });
+  const [gate, ledger] = [createGate(), createLedger()];
+  const job = await started(wire, `(${gate.wait}; seq 100000 && ${ledger.mark}) & echo $PPID`);
+  await expect.poll(() => isRunning(job.printed)).toBe(false);
+  gate.open();
+  await expect.poll(ledger.count).toBe(1);
+});
+
+test('what a host wrote for want of a server does not undo what the next one heard', async () => {
+  const { daemon, wire } = await startLoggedIn();
+  const [first, second] = [createGate(), createGate()];
+  const job = await started(wire, '', {
+    steps: [{ shell: `echo $PPID; ${first.wait}` }, { shell: second.wait }],
+  });
+  await daemon.kill();
+  await expect.poll(() => hostFiles(daemon).join()).toMatch('.json');
+  const again = await restart(daemon);
+  first.open();
+  await expect.poll(async () => (await again.jobs('get', { id: job.id })).job.stepResults.length).toBe(2);
+  process.kill(job.printed, 'SIGKILL');
+  expect(await again.ended(job)).toMatchObject({ state: 'interrupted', stepResults: [{ exitCode: 0 }, {}] });
+});
+
+test('a job whose host cannot start is known not to have run, and says why', async () => {
+  const program = loneServer();
+  const { wire } = await startLoggedIn({ program });
+  writeFileSync(program, 'console.error("a broken release"); process.exit(1)');
+  expect(await wire.ended(await wire.submit('true'))).toMatchObject({
+    state: 'failed',
+    reason: 'The job host could not be started: a broken release. It did not run.',
+  });
+});
+
+test("a relative working folder counts from the server's own", async () => {
+  const { wire } = await startLoggedIn();
+  expect((await wire.result(await wire.submit('pwd', { cwd: 'test' }))).output).toBe(
+    `${process.cwd()}/test\n`,
+  );
+});

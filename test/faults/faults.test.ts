@@ -1,5 +1,5 @@
 import { build } from 'esbuild';
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { createCipheriv, createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
@@ -116,9 +116,12 @@ async function injectFaults(servers, clientProcess, jobsStarted) {
       await server.kill('SIGTERM');
       await server.restart(choice < 2 ? loneServer() : join(projectRoot, 'dist/sysadm-server.cjs'));
     },
-    hostKills({ server, killedHosts }, _pause, choice) {
-      const hosts = server.hosts();
-      const host = hosts[choice % hosts.length];
+    async hostKills({ server, killedHosts }, pause) {
+      // One that has jobs, if there is any before long.
+      const busy = () =>
+        server.hosts().find(({ pid }) => spawnSync('pgrep', ['-P', String(pid)]).status === 0);
+      for (let waited = 0; !busy() && waited < pause; waited += 50) await sleep(50);
+      const host = busy() ?? server.hosts()[0];
       if (host && send(host.pid, 'SIGKILL')) killedHosts.add(host.id);
     },
     clientKills: () => clientProcess.restart(),

@@ -1,4 +1,4 @@
-import { closeSync, constants, mkdirSync, openSync, rmSync } from 'node:fs';
+import { closeSync, constants, mkdirSync, openSync, rm } from 'node:fs';
 import { join } from 'node:path';
 import { askTool } from '../../platform/system-tool.js';
 import type { OutputPipe } from './starter.js';
@@ -28,7 +28,7 @@ export class FifoPool {
     const readFd = openSync(fifo, constants.O_RDONLY | constants.O_NONBLOCK);
     try {
       const release = (isReusable: boolean): void =>
-        void (isReusable ? this.#free.push(fifo) : rmSync(fifo, { force: true }));
+        void (isReusable ? this.#free.push(fifo) : rm(fifo, () => {}));
       return { readFd, writeFd: openSync(fifo, constants.O_WRONLY), release };
     } catch (error) {
       closeSync(readFd);

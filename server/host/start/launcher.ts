@@ -1,4 +1,5 @@
 import { closeSync, fchownSync } from 'node:fs';
+import { isAbsolute, join } from 'node:path';
 import { belowHome, type Step } from '../../../protocol/jobs.js';
 import { platform } from '../../platform/platform.js';
 import { SYSTEM_PATH } from '../../platform/system-tool.js';
@@ -82,7 +83,8 @@ export class Launcher {
     );
     const below = belowHome(spec.cwd);
     // With no home, a job that asked for it fails rather than run somewhere else.
-    const folders = below === undefined ? (spec.cwd ? [spec.cwd] : [...homes, '/']) : homes;
+    const given = spec.cwd && (isAbsolute(spec.cwd) ? spec.cwd : join(this.#setup.workingFolder, spec.cwd));
+    const folders = below === undefined ? (given ? [given] : [...homes, '/']) : homes;
     return {
       argv: 'shell' in step ? platform.shellCommand(step.shell) : step.argv,
       isVerbatim: 'shell' in step,

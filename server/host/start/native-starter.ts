@@ -7,6 +7,7 @@ import { send } from '../../platform/posix.js';
 import { findProgram } from './find-program.js';
 import { O_CLOEXEC, type Libc } from './libc.js';
 import type { Launch, OutputPipe, Started, Starter, StartOptions } from './starter.js';
+import { tryTheWay } from './try-the-way.js';
 import { exitedWith, killedBy, type StepOutcome } from './step-outcome.js';
 
 const SET_DEFAULT_SIGNALS = 0x04;
@@ -63,6 +64,8 @@ export class NativeStarter implements Starter {
 
   async start(launch: Launch, options: StartOptions): Promise<Started | undefined> {
     const [program = '', ...args] = launch.argv;
+    // With musl or an older glibc, a child that hung would hold this process's sockets, or a lock on all starts.
+    if (!this.#libc.addCloseFrom) await tryTheWay(launch);
     const path = program.includes('/') ? program : await findProgram(launch);
     try {
       return await this.#spawn(path, launch.argv, launch, options);

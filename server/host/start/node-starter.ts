@@ -1,24 +1,13 @@
 /** Starts processes by Node's `spawn`, where there is no `koffi`. */
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { constants } from 'node:fs';
-import { access } from 'node:fs/promises';
 import { platform } from '../../platform/platform.js';
 import { FifoPool } from './fifo-pool.js';
-import { findProgram } from './find-program.js';
-import { headOf, interpreterOf } from './start-failure.js';
+import { tryTheWay } from './try-the-way.js';
 import type { Launch, OutputPipe, Started, Starter, StartOptions } from './starter.js';
 import { killedBy, outcomeOf } from './step-outcome.js';
 
 const isWindows = process.platform === 'win32';
-
-/** `spawn` holds up this whole process until the program is loaded. So a thread goes the same way first. */
-async function tryTheWay(launch: Launch): Promise<void> {
-  await access(launch.cwd, constants.X_OK);
-  if (isWindows) return;
-  const interpreter = interpreterOf(await headOf(await findProgram(launch)));
-  if (interpreter?.startsWith('/')) await headOf(interpreter);
-}
 
 export class NodeStarter implements Starter {
   readonly #pipes: FifoPool | undefined;
@@ -32,6 +21,7 @@ export class NodeStarter implements Starter {
   }
 
   async start(launch: Launch, options: StartOptions): Promise<Started | undefined> {
+    // `spawn` holds up this whole process until the program is loaded.
     await tryTheWay(launch);
     if (!options.isWanted()) return;
     const [[program = '', ...args], output = 'pipe'] = [launch.argv, options.output];

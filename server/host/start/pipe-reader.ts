@@ -1,3 +1,4 @@
+import { spawn } from 'node:child_process';
 import { closeSync, readSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import type { Readable } from 'node:stream';
@@ -24,6 +25,12 @@ function linger(stream: Readable): void {
   if (stream instanceof Socket) stream.unref();
   lingering.add(stream.once('close', () => lingering.delete(stream)));
   if (lingering.size > MAX_LINGERING) lingering.values().next().value?.destroy();
+}
+
+/** Before this process ends: each such pipe gets a reader that lasts as long as its writers. */
+export function handOverLingering(): void {
+  for (const stream of process.platform === 'win32' ? [] : lingering)
+    spawn('cat', { cwd: '/', stdio: [stream, 'ignore', 'ignore'] }).on('error', () => {});
 }
 
 function closedOrLate(streams: Readable[]): Promise<void> {
