@@ -1,7 +1,8 @@
 import { build, type BuildOptions } from 'esbuild';
 import { spawnSync } from 'node:child_process';
-import { readdirSync, rmSync } from 'node:fs';
+import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { PROGRAM_MARK } from '../cli/program-mark.js';
 import { writeIcons } from './icons/icons.js';
 
 export const projectRoot = join(import.meta.dirname, '..');
@@ -78,8 +79,6 @@ const desktop: BuildOptions[] = [
 
 const bundles: BuildOptions[] = [
   ...desktop,
-  command('cli/launcher.ts', 'sysadm'),
-  { ...command('cli/entry.ts', 'sysadm-cli'), banner: {} },
   command('server/entry.ts', 'sysadm-server'),
   command('bridge/entry.ts', 'sysadm-bridge'),
   // Sent through SSH and run as the body of a function, where a "#!" line has no place.
@@ -104,21 +103,34 @@ function sourceTime(): string {
   return stdout?.trim() ?? '';
 }
 
+async function bundleCli(options: (own: BuildOptions) => BuildOptions): Promise<void> {
+  const textOf = async (own: BuildOptions): Promise<string> =>
+    (await build({ ...options(own), write: false })).outputFiles[0]?.text ?? '';
+  const [launcher, program] = await Promise.all([
+    textOf(command('cli/launcher.ts', 'sysadm')),
+    textOf({ ...command('cli/entry.ts', 'sysadm'), banner: {} }),
+  ]);
+  // These would end the comment that a line is.
+  if (/[\r\u2028\u2029]/.test(program)) throw new Error('The CLI holds a line end other than a newline.');
+  const lines = program.split('\n').map((line) => `${PROGRAM_MARK}${line}\n`);
+  writeFileSync(join(projectRoot, 'dist/sysadm.cjs'), launcher + lines.join(''), { mode: 0o755 });
+}
+
 export async function bundleAll(): Promise<void> {
   const dist = join(projectRoot, 'dist');
   writeIcons(join(dist, 'icons'));
   const stamp = { 'process.env.SYSADM_SOURCE_TIME': JSON.stringify(sourceTime()) };
-  const results = await Promise.all(
-    bundles.map((options) =>
-      build({
-        absWorkingDir: projectRoot,
-        bundle: true,
-        logLevel: 'warning',
-        ...options,
-        define: { ...options.define, ...stamp },
-      }),
-    ),
-  );
+  const complete = (options: BuildOptions): BuildOptions => ({
+    absWorkingDir: projectRoot,
+    bundle: true,
+    logLevel: 'warning',
+    ...options,
+    define: { ...options.define, ...stamp },
+  });
+  const [results] = await Promise.all([
+    Promise.all(bundles.map((options) => build(complete(options)))),
+    bundleCli(complete),
+  ]);
   const written = results.flatMap(({ metafile }) => Object.keys(metafile?.outputs ?? {}));
   const isStale = (name: string): boolean => name.startsWith(MAIN_PIECE) && !written.includes(`dist/${name}`);
   for (const name of readdirSync(dist).filter(isStale)) rmSync(join(dist, name), { force: true });

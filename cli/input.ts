@@ -12,10 +12,21 @@ export function canAsk(): boolean {
   return process.stdin.isTTY === true && process.stderr.isTTY === true;
 }
 
-function askLine(question: string, isSecret: boolean, signal?: AbortSignal): Promise<string> {
-  const output = isSecret ? new Writable({ write: (_chunk, _encoding, done) => done() }) : process.stderr;
-  const lines = createInterface({ input: process.stdin, output, terminal: true, historySize: 0 });
-  if (isSecret) process.stderr.write(question);
+interface Ends {
+  input: Readable;
+  output: Writable;
+}
+
+export function askLine(
+  question: string,
+  isSecret: boolean,
+  signal?: AbortSignal,
+  ends?: Ends,
+): Promise<string> {
+  const { input, output: screen } = ends ?? { input: process.stdin, output: process.stderr };
+  const output = isSecret ? new Writable({ write: (_chunk, _encoding, done) => done() }) : screen;
+  const lines = createInterface({ input, output, terminal: true, historySize: 0 });
+  if (isSecret) screen.write(question);
   return new Promise((resolve) => {
     const quit = (): never => {
       process.stderr.write('\n');
@@ -25,7 +36,7 @@ function askLine(question: string, isSecret: boolean, signal?: AbortSignal): Pro
     const finish = (answer: string): void => {
       signal?.removeEventListener('abort', withdraw);
       lines.off('close', quit).close();
-      if (isSecret || signal?.aborted) process.stderr.write('\n');
+      if (isSecret || signal?.aborted) screen.write('\n');
       resolve(answer);
     };
     const withdraw = (): void => finish('');
@@ -34,8 +45,8 @@ function askLine(question: string, isSecret: boolean, signal?: AbortSignal): Pro
   });
 }
 
-export function askSecret(question: string, signal?: AbortSignal): Promise<string> {
-  return askLine(question, true, signal);
+export function askSecret(question: string, signal?: AbortSignal, ends?: Ends): Promise<string> {
+  return askLine(question, true, signal, ends);
 }
 
 export async function askNewSecret(what: string): Promise<string> {

@@ -1,10 +1,12 @@
 /** Options and argument parsers that several commands share. */
 import { InvalidArgumentError, type Command } from 'commander';
+import { basename } from 'node:path';
 import type { Credentials, RunRequest } from '../client/types.js';
 import { SysadmError } from '../protocol/errors.js';
+import { jobLimits } from '../protocol/jobs.js';
 import { usageError } from './failure.js';
-import { askSecret, canAsk, confirm, readPasswordFromStdin } from './input.js';
-import { note } from './terminal.js';
+import { askSecret, canAsk, confirm, decodeText, readInputFile, readPasswordFromStdin } from './input.js';
+import { note, terminalSize } from './terminal.js';
 
 export const SELECTOR_HELP =
   'a comma list of names, globs, tag:TAG, bridge:NAME or all; ! before one leaves it out';
@@ -46,38 +48,74 @@ export interface JobOptions {
   maxFailures?: number;
   okExit?: number[];
   cwd?: string;
+  sudo?: boolean;
+  tty?: boolean;
+  splitStderr?: boolean;
+  script?: string;
 }
 
-export function withJobOptions(command: Command): Command {
+export const SUDO_HELP = "as root, through the machine's sudo";
+
+/** What a command and a transfer have in common. */
+export function withPaceOptions(command: Command): Command {
   return command
-    .option('--on <selector>', `where to run: ${SELECTOR_HELP}`, joinSelectors(), 'local')
-    .option('--shell', "join the words and give them to the machine's shell")
+    .option('--sudo', SUDO_HELP)
     .option('--timeout <seconds>', 'end each job after this long', seconds)
     .option('--batch <n>', 'run on this many machines at a time', positiveInteger)
     .option(
       '--max-failures <n>',
       'skip the machines still waiting once this many have failed',
       positiveInteger,
+    );
+}
+
+export function withJobOptions(command: Command): Command {
+  command
+    .option('--on <selector>', `where to run: ${SELECTOR_HELP}`, joinSelectors(), 'local')
+    .option('--shell', "join the words and give them to the machine's shell")
+    .option(
+      '--script <file>',
+      'run this script from here, under its own #! line; the words are its arguments',
     )
+    .option('-t, --tty', 'give the job a terminal; on one machine, attach to it')
+    .option('--split-stderr', 'keep standard error apart from the output');
+  return withPaceOptions(command)
     .option('--ok-exit <codes>', 'exit codes that count as success besides 0', exitCodeList)
     .option('--cwd <folder>', 'the working folder on the machine');
 }
 
-export function toJob(words: string[], options: JobOptions): Omit<RunRequest, 'machineIds'> {
-  if (!words[0]) throw usageError('Name a program to run, as in: sysadm run -- uname -a');
+export function toPace({
+  sudo,
+  timeout,
+  batch,
+  maxFailures,
+}: Omit<JobOptions, 'on'>): Pick<RunRequest, 'sudo' | 'timeoutMs' | 'batch' | 'maxFailures'> {
+  return { timeoutMs: timeout && Math.ceil(timeout * 1000), batch, maxFailures, sudo: sudo || undefined };
+}
+
+async function readScript(path: string): Promise<string> {
+  const text = decodeText(await readInputFile(path, jobLimits.specBytes));
+  if (!text.trim()) throw usageError(`The script ${path} is empty.`);
+  return text;
+}
+
+export async function toJob(words: string[], options: JobOptions): Promise<Omit<RunRequest, 'machineIds'>> {
+  const { shell, script, tty, splitStderr, okExit, cwd } = options;
+  if (script && shell) throw usageError('A script has its own #! line. Give --script or --shell, not both.');
+  if (!words[0] && !script) throw usageError('Name a program to run, as in: sysadm run -- uname -a');
   // Taken as the program's own, it would send the command to this computer instead.
   if (process.argv.at(-words.length - 1) !== '--' && words.some((word) => /^--on(=|$)/.test(word))) {
     throw usageError('Options go before the program, as in: sysadm run --on NAME -- PROGRAM ARG…');
   }
-  const { shell, timeout, batch, maxFailures, okExit, cwd } = options;
-  const timeoutMs = timeout && Math.ceil(timeout * 1000);
+  const argv = script ? [script === '-' ? 'script' : basename(script), ...words] : words;
   return {
-    steps: [shell ? { shell: words.join(' ') } : { argv: words }],
-    timeoutMs,
-    batch,
-    maxFailures,
+    steps: [shell ? { shell: words.join(' ') } : { argv }],
+    ...toPace(options),
     okExitCodes: okExit,
     cwd,
+    tty: tty ? terminalSize() : undefined,
+    splitStderr: splitStderr || undefined,
+    script: script && (await readScript(script)),
   };
 }
 

@@ -1,3 +1,4 @@
+import { clampSize, type TerminalSize } from '../protocol/jobs.js';
 import { toPlainLine } from '../protocol/plain-text.js';
 
 const colourCodes = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
@@ -5,6 +6,10 @@ export type Colour = keyof typeof colourCodes;
 
 export function isInteractive(stream: NodeJS.WriteStream): boolean {
   return stream.isTTY === true && process.env.TERM !== 'dumb';
+}
+
+export function terminalSize(): TerminalSize {
+  return clampSize({ cols: process.stdout.columns, rows: process.stdout.rows });
 }
 
 export function paint(colour: Colour, text: string, stream: NodeJS.WriteStream = process.stdout): string {

@@ -1,7 +1,8 @@
 /** What the window and the CLI can do. Failures are `SysadmError`s, or `ApiError`s where a server refused. */
-import type { JobStatus } from '../protocol/jobs.js';
+import type { JobStatus, OutputKind, TerminalSize } from '../protocol/jobs.js';
 import type { Action, Args, Reply, SubsystemName } from '../protocol/subsystems/all.js';
 import type { Examination } from '../protocol/examination.js';
+import type { Attachment } from './attend/attachment.js';
 import type { EnrollmentApi } from './enroll/types.js';
 import type {
   Bridge,
@@ -26,6 +27,7 @@ import type {
   RunRequest,
   RunSummary,
   SavedCommand,
+  SudoQuestion,
   VaultState,
 } from './types.js';
 
@@ -95,7 +97,9 @@ export interface MachinesApi {
   /** The key pinned for an address, by a machine or a visit. */
   pinOf(address: string): string | null;
   /** Everyone's unfinished jobs there. */
-  runningJobs(machine: string): Promise<Pick<JobStatus, 'id' | 'state' | 'user' | 'steps' | 'startedAt'>[]>;
+  runningJobs(
+    machine: string,
+  ): Promise<Pick<JobStatus, 'id' | 'state' | 'user' | 'steps' | 'startedAt' | 'options'>[]>;
   cancelJob(machine: string, jobId: string): Promise<void>;
 }
 
@@ -163,14 +167,30 @@ export interface KeysApi {
 export interface StartOptions {
   /** The caller shows the end itself, so the app need not notify unless this process dies first. */
   attended?: boolean;
+  /** For a request with `stdin`. It is read as machines take it, and is not stored. */
+  input?: AsyncIterable<Uint8Array>;
 }
+
+export interface RerunOptions extends StartOptions {
+  /** What is different this time. `isForReal` ends a dry run. */
+  changes?: Pick<RunRequest, 'sudo' | 'tty'> & { isForReal?: boolean };
+}
+
+/** Null declines. `signal` says that the answer is no longer wanted. */
+export type SudoAsker = (question: SudoQuestion, signal: AbortSignal) => Promise<string | null>;
 
 /** Wherever a run is asked for, a unique start of its id will do. */
 export interface RunsApi {
   /** Records the run, then drives it in the background. */
   start(request: RunRequest, options?: StartOptions): Run;
   /** `failed` means every machine that did not succeed. */
-  rerun(runId: string, which: 'all' | 'failed', options?: StartOptions): Run;
+  rerun(runId: string, which: 'all' | 'failed', options?: RerunOptions): Run;
+  /** Who is asked when sudo wants a password. With nobody, the job waits. */
+  askSudoWith(asker: SudoAsker): void;
+  /** Types a line into each of these jobs that still shows that very question. Gives those that took it. */
+  answer(runId: string, questions: { position: number; id: number }[], text: string): Promise<number[]>;
+  /** Stays attached to a job's terminal, over one link after another, until it ends or is closed. */
+  attach(runId: string, position: number, size?: TerminalSize): Attachment;
   get(runId: string): Run;
   /** Newest first. */
   list(query?: HistoryQuery): RunSummary[];
@@ -184,10 +204,16 @@ export interface RunsApi {
   abandon(runId: string): void;
   /** Only a run that has ended. */
   remove(runId: string): void;
-  /** Takes over runs that no process drives, and resolves when they are up to date or `patienceMs` has passed. */
-  catchUp(patienceMs?: number): Promise<void>;
+  /** Takes over runs that no process drives, or just one, and resolves when they are up to date or `patienceMs` has passed. */
+  catchUp(patienceMs?: number, onlyId?: string): Promise<void>;
   /** Up to `maxBytes` (1 MiB by default) from `offset`. */
-  readOutput(runId: string, position: number, offset?: number, maxBytes?: number): OutputSlice;
+  readOutput(
+    runId: string,
+    position: number,
+    offset?: number,
+    maxBytes?: number,
+    kind?: OutputKind,
+  ): OutputSlice;
   /** Stops asking servers for more output until the returned function is called: for a slow consumer. */
   holdOutput(): () => void;
   /** Failures first, then larger groups first. */

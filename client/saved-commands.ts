@@ -6,6 +6,7 @@ import type { MachineStore } from './machines/machine-store.js';
 import { pinSelector, presentSelector, type Holders, type Pins } from './machines/pinned-selector.js';
 import { byName, checkLabel } from './names.js';
 import { checkRunOptions } from './runs/request.js';
+import { fromStored, toStored } from './runs/stored-job.js';
 import { Collection } from './store/collection.js';
 import type { Database } from './store/database.js';
 import type { RunRequest, SavedCommand } from './types.js';
@@ -32,7 +33,10 @@ export class SavedCommands implements SavedCommandsApi {
     select: MachinesApi['select'],
   ) {
     this.#select = select;
-    this.#commands = new Collection(database, 'saved_commands', 'saved', () => events.emit('saved'));
+    this.#commands = new Collection(database, 'saved_commands', 'saved', () => events.emit('saved'), {
+      write: toStored,
+      read: fromStored<Stored>,
+    });
     this.#machines = machines;
     this.#bridges = bridges;
     this.#events = events;
@@ -57,7 +61,9 @@ export class SavedCommands implements SavedCommandsApi {
 
   save(command: SavedCommand, replacing?: string): void {
     const name = checkLabel(command.name, 'saved command');
-    const { env, ...options } = checkRunOptions(command);
+    const { env, stdin, files, loginShell, ...options } = checkRunOptions(command);
+    if (stdin ?? files ?? loginShell)
+      throw new SysadmError('invalid', 'Input, a transfer or a login shell cannot be saved.');
     const { selector } = command;
     const pins = pinSelector(selector, this.#freshHolders());
     this.#select(selector);

@@ -1,5 +1,5 @@
 /** The client's data. All of it is plain and free of secrets, so it may be sent to the window. */
-import type { JobSpec, StepResult } from '../protocol/jobs.js';
+import type { JobSpec, OutputKind, Question, StepResult } from '../protocol/jobs.js';
 import type { FinalResultState, ResultState } from '../protocol/outcome.js';
 import type { MachineRoute } from '../protocol/route.js';
 import type { SystemState } from '../protocol/system-state.js';
@@ -57,6 +57,8 @@ export interface ConnectionStatus {
   rights: Record<string, string>;
   /** When last seen, its server was older than the one that this client would install. */
   isOutdated: boolean;
+  /** The account that jobs there run as, when last seen. An older server does not say. */
+  runsAs?: string;
 }
 
 export interface HealthSample {
@@ -172,6 +174,27 @@ export interface RunRequest extends JobSpec {
   maxFailures?: number;
   /** The saved command's name, if it came from one. */
   title?: string;
+  /** This computer's side of `files`. */
+  localFiles?: LocalFiles;
+  /** Someone else's job, of which not all is known here, so it cannot be run again. */
+  isPartial?: true;
+}
+
+export interface LocalFiles {
+  /** What is put, or the one place that fetched files go. */
+  paths: string[];
+  /** For fetching: the place is the copy itself, a folder for it, or holds such a folder for each machine. */
+  layout?: 'copy' | 'folder' | 'each';
+}
+
+/** sudo on a machine of a run wants a password. */
+export interface SudoQuestion {
+  runId: string;
+  machineName: string;
+  /** In the machine's words. */
+  prompt: string;
+  /** This machine has had an answer and asks all the same, so the next is for it alone. */
+  isAgain: boolean;
 }
 
 /** One machine's part in a run. A final state means that all its output is here. */
@@ -188,6 +211,14 @@ export interface RunResult {
   durationMs: number | null;
   stepResults: StepResult[];
   outputBytes: number;
+  /** Of a standard error that is kept apart. */
+  errorBytes?: number;
+  /** What the job is waiting to be told. */
+  question?: Question;
+  /** Its output suggests that it lacked this. */
+  lacks?: 'sudo' | 'tty';
+  /** In bytes, for a transfer. */
+  transfer?: { done: number; total: number };
   /** Skipped because another machine of the run is the same server. That is no failure. */
   isDuplicate?: true;
   /** Its machine has been away so long that a rolling run stopped for it. */
@@ -214,6 +245,8 @@ export interface RunSummary {
   machineNames: string[];
   counts: Partial<Record<ResultState, number>>;
   cancelRequested: boolean;
+  /** It is a terminal with a login shell. */
+  isShell?: true;
 }
 
 export interface Run extends RunSummary {
@@ -264,7 +297,16 @@ export interface HistoryLimits {
 
 export interface SavedCommand extends Pick<
   RunRequest,
-  'steps' | 'cwd' | 'timeoutMs' | 'okExitCodes' | 'batch' | 'maxFailures'
+  | 'steps'
+  | 'cwd'
+  | 'timeoutMs'
+  | 'okExitCodes'
+  | 'batch'
+  | 'maxFailures'
+  | 'sudo'
+  | 'tty'
+  | 'splitStderr'
+  | 'script'
 > {
   name: string;
   /** Tags and globs are resolved each time it runs. A name follows the machine that had it when this was saved. */
@@ -286,7 +328,7 @@ export interface ClientEvents {
   /** Runs were deleted. */
   history: [];
   /** Output arrived for a run that this client drives. For another process's run, `run` says when to read. */
-  output: [runId: string, position: number, slice: OutputSlice];
+  output: [runId: string, position: number, slice: OutputSlice, kind: OutputKind];
   /** Something went wrong in the background that a person should hear of, such as a full disk. */
   notice: [message: string];
   /** A line was added to this client's log. */

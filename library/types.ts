@@ -24,8 +24,8 @@ export interface NewMachine {
   tags?: string[];
 }
 
-/** A program and its exact arguments, or a line for the machine's shell. */
-export type Command = readonly string[] | { shell: string };
+/** A program and its exact arguments, a line for the machine's shell, or the text of a script. */
+export type Command = readonly string[] | { shell: string } | { script: string; args?: readonly string[] };
 
 export interface RunOptions {
   /** A comma list of names, globs, `tag:TAG`, `bridge:NAME` or `all`; `!` before one leaves it out. The default is `local`. */
@@ -39,6 +39,36 @@ export interface RunOptions {
   maxFailures?: number;
   /** Cancels the jobs, which then end as `cancelled`. */
   signal?: AbortSignal;
+  /** Through the machine's sudo. The password goes only to machines that ask for one. */
+  sudo?: boolean | { password: string };
+  /** Standard input, the same for every machine. */
+  input?: string | Uint8Array | AsyncIterable<Uint8Array>;
+  /** Keeps standard error out of `output`, and gives it as `stderr`. */
+  splitStderr?: boolean;
+}
+
+export interface CopyOptions extends Pick<
+  RunOptions,
+  'on' | 'timeoutMs' | 'batch' | 'maxFailures' | 'signal' | 'sudo'
+> {
+  /** Changes nothing. Each `output` says what would change, with a diff for text. */
+  dryRun?: boolean;
+}
+
+export interface TerminalOptions extends Pick<RunOptions, 'cwd' | 'env' | 'timeoutMs' | 'signal' | 'sudo'> {
+  /** By default the account's login shell. */
+  command?: Command;
+  cols?: number;
+  rows?: number;
+  /** Gets what to show. After a lost link, it resets the terminal and draws the screen again. */
+  onOutput(bytes: Uint8Array): void;
+}
+
+export interface Terminal {
+  /** What is typed while the link is down is dropped. */
+  write(keys: string | Uint8Array): void;
+  resize(cols: number, rows: number): void;
+  readonly result: Promise<Result>;
 }
 
 export interface Result {
@@ -60,6 +90,8 @@ export interface Result {
   output: string;
   /** How many bytes came before `output`. */
   omittedBytes: number;
+  /** With `splitStderr`: its last 16 MiB at most. */
+  stderr?: string;
 }
 
 export interface Client {
@@ -71,6 +103,16 @@ export interface Client {
   publicKey(): Promise<string>;
   /** Gives a result for each machine. A job that fails is a result, not a rejection. */
   run(command: Command, options?: RunOptions): Promise<Result[]>;
+  /** Copies files and folders to the machines, as `cp -r` would. */
+  put(
+    local: string | readonly string[],
+    remote: string,
+    options?: CopyOptions & { mode?: number },
+  ): Promise<Result[]>;
+  /** From several machines, each gets a folder under `local`. */
+  get(remote: string, local: string, options?: CopyOptions): Promise<Result[]>;
+  /** Resolves once it can be typed into, or has ended. */
+  terminal(machine: string, options: TerminalOptions): Promise<Terminal>;
   /** Sends any API request to one machine, and gives the reply's `args`. */
   call(machine: string, namespace: string, name: string, args?: unknown): Promise<unknown>;
   /** Jobs that are still running go on. */

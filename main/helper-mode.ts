@@ -21,10 +21,11 @@ export function helperCommand(): string[] {
 
 /** If this process is a helper, this never resolves: Electron waits for its entry module before it goes on. */
 export async function serveIfHelper(): Promise<void> {
-  const name = process.argv.at(-1);
-  if (name !== helperNames.jobHost && name !== helperNames.step) return;
+  const served: string[] = [helperNames.jobHost, helperNames.step, helperNames.files];
+  const start = process.argv.findIndex((word) => served.includes(word));
+  if (start < 0) return;
   if (process.platform === 'darwin') app.setActivationPolicy('prohibited');
-  process.argv = [process.execPath, serverProgram, name];
+  process.argv = [process.execPath, serverProgram, ...process.argv.slice(start)];
   createRequire(import.meta.url)(serverProgram);
   await new Promise(() => {});
 }

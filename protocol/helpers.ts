@@ -3,6 +3,7 @@ export const helperNames = {
   password: 'internal-check-password',
   jobHost: 'internal-job-host',
   step: 'internal-step',
+  files: 'internal-files',
 } as const;
 
 export type HelperName = keyof typeof helperNames;

@@ -26,6 +26,20 @@ const stepSchema = z.union(
   'must be {"argv": [program, …]} or {"shell": line}, with no NUL characters',
 );
 
+const on = z.optional(z.literal(true));
+
+export const terminalSizeSchema = z.object({
+  cols: z.int().check(z.gte(2), z.lte(jobLimits.terminalCols)),
+  rows: z.int().check(z.gte(1), z.lte(jobLimits.terminalRows)),
+});
+
+const fileOrderSchema = z.object({
+  direction: z.enum(['put', 'get']),
+  path: filledText.check(z.maxLength(4096)),
+  mode: z.optional(count.check(z.lte(0o7777))),
+  isDryRun: on,
+});
+
 /** Add at the end: a server knows a job again by a digest of its fields in this order. */
 const specShape = {
   steps: z.pipe(
@@ -43,6 +57,13 @@ const specShape = {
     z.int().check(z.positive('must be above zero'), z.lte(jobLimits.timeoutMs, 'may be at most 30 days')),
   ),
   okExitCodes: z.optional(z.array(count).check(z.maxLength(jobLimits.okExitCodes))),
+  sudo: on,
+  tty: z.optional(terminalSizeSchema),
+  loginShell: on,
+  stdin: on,
+  splitStderr: on,
+  script: z.optional(filledText),
+  files: z.optional(fileOrderSchema),
 } satisfies Record<keyof JobSpec, z.ZodMiniType>;
 
 /** Only the job's own fields. */
@@ -55,15 +76,25 @@ function fitsLimit(holder: unknown): boolean {
   return new TextEncoder().encode(JSON.stringify(jobSpecOf(holder as JobSpec))).length <= jobLimits.specBytes;
 }
 
+function whyAtOdds(holder: unknown): string | undefined {
+  const { steps, tty, loginShell, stdin, splitStderr, script, files } = holder as JobSpec;
+  if (tty && (stdin || splitStderr))
+    return 'a terminal has one stream each way, so it takes neither other input nor a separate standard error';
+  if (loginShell && (!tty || script)) return 'a login shell needs a terminal, and takes no script';
+  if (files && (tty ?? stdin ?? splitStderr ?? script))
+    return 'a transfer takes no terminal, input or script';
+  if ((script ?? loginShell ?? files) && (steps.length > 1 || steps.some((step) => 'shell' in step)))
+    return 'a script, a login shell or a transfer has one step, with a name and any arguments';
+}
+
 /** A job, beside these other fields. */
 export function jobSpecWith<Shape extends Record<string, z.ZodMiniType>>(
   shape: Shape,
 ): z.ZodMiniObject<Shape & typeof specShape> {
-  return z
-    .object({ ...shape, ...specShape })
-    .check(z.refine(fitsLimit, `a job may be at most ${jobLimits.specBytes / 1024} KiB`)) as z.ZodMiniObject<
-    Shape & typeof specShape
-  >;
+  return z.object({ ...shape, ...specShape }).check(
+    z.refine(fitsLimit, `a job may be at most ${jobLimits.specBytes / 1024} KiB`),
+    z.refine((holder) => !whyAtOdds(holder), { error: ({ input }) => whyAtOdds(input) }),
+  ) as z.ZodMiniObject<Shape & typeof specShape>;
 }
 
 export const jobSpecSchema: z.ZodMiniType<JobSpec> = jobSpecWith({});
@@ -92,6 +123,28 @@ export const jobStatusSchema: z.ZodMiniType<JobStatus> = z.object({
   finishedAt: z.nullable(z.number()),
   isEndUnseen: z.optional(z.boolean()),
   outputBytes: count,
+  errorBytes: z.optional(count),
+  question: z.optional(
+    z.nullable(
+      z.object({
+        id: count,
+        kind: z.enum(['sudo', 'line', 'secret', 'screen']),
+        text: z.string(),
+        isAgain: on,
+      }),
+    ),
+  ),
+  options: z.optional(
+    z.object({
+      sudo: on,
+      tty: z.optional(terminalSizeSchema),
+      loginShell: on,
+      stdin: on,
+      splitStderr: on,
+      isScript: on,
+      files: z.optional(fileOrderSchema),
+    }),
+  ),
 });
 
 export const journalPositionSchema: z.ZodMiniType<JournalPosition> = z.object({

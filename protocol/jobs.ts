@@ -15,6 +15,9 @@ export const jobLimits = {
   initialCreditBytes: 256 * 1024,
   /** Output in one binary frame. */
   frameBytes: 256 * 1024,
+  terminalCols: 1000,
+  terminalRows: 500,
+  answerLength: 4096,
 } as const;
 
 /** Exact arguments, or a line for the machine's own shell (`/bin/sh`, or `cmd.exe` on Windows). */
@@ -30,6 +33,46 @@ export interface JobSpec {
   timeoutMs?: number;
   /** Exit codes that count as success besides 0; a chain goes on after them. */
   okExitCodes?: number[];
+  /** Each step runs through the machine's sudo, unless the job's account is root. */
+  sudo?: true;
+  /** It runs in a terminal of this size, which only its own account may see. */
+  tty?: TerminalSize;
+  /** With `tty`: it is the account's login shell, and none of its output is stored. Its step is only a label. */
+  loginShell?: true;
+  /** Its first step reads what is sent with `connect`. */
+  stdin?: true;
+  /** Its standard error is kept apart from its output. */
+  splitStderr?: true;
+  /** Runs in place of its one step's program, whose name it gets. */
+  script?: string;
+  /** It copies files, by what is said over `connect`. Its step is only a label. */
+  files?: FileOrder;
+}
+
+export interface TerminalSize {
+  cols: number;
+  rows: number;
+}
+
+/** The machine's side of a transfer. */
+export interface FileOrder {
+  direction: 'put' | 'get';
+  /** Where files go, or what is fetched. A `~` at its start is the home of the job's account. */
+  path: string;
+  /** For the files that are put. */
+  mode?: number;
+  isDryRun?: true;
+}
+
+/** What a job is waiting to be told. */
+export interface Question {
+  /** An answer counts only while this very question stands. */
+  id: number;
+  /** `sudo` asks for certain. The others are how a quiet terminal looks: a line, one that hides typing, or a full screen. */
+  kind: 'sudo' | 'line' | 'secret' | 'screen';
+  text: string;
+  /** sudo has had an answer, and asks all the same. */
+  isAgain?: true;
 }
 
 export const finalJobStates = ['succeeded', 'failed', 'cancelled', 'timed-out', 'interrupted'] as const;
@@ -72,6 +115,14 @@ export interface JobStatus {
   isEndUnseen?: boolean;
   /** Bytes written so far; exact once the state is final. */
   outputBytes: number;
+  /** The same for a standard error that is kept apart. */
+  errorBytes?: number;
+  /** Null or absent while it asks nothing. */
+  question?: Question | null;
+  /** Those of its options that whoever watches it should know. */
+  options?: Pick<JobSpec, 'sudo' | 'tty' | 'loginShell' | 'stdin' | 'splitStderr' | 'files'> & {
+    isScript?: true;
+  };
 }
 
 export interface JournalPosition {
@@ -80,6 +131,22 @@ export interface JournalPosition {
   seq: number;
   /** The highest `number` dropped from history, or 0. A job's `number` is the `seq` of its first record. */
   forgotten: number;
+}
+
+/** A job's standard error, where it is kept apart, travels and is stored under the job's number plus this. */
+export const ERRORS_BASE = 2 ** 47;
+
+export const outputKinds = ['output', 'errors'] as const;
+export type OutputKind = (typeof outputKinds)[number];
+
+export const SHELL_STEP: Step = { argv: ['terminal'] };
+export const DEFAULT_TERMINAL: TerminalSize = { cols: 80, rows: 24 };
+
+export function clampSize({ cols, rows }: TerminalSize): TerminalSize {
+  return {
+    cols: Math.max(2, Math.min(jobLimits.terminalCols, cols || DEFAULT_TERMINAL.cols)),
+    rows: Math.min(jobLimits.terminalRows, rows || DEFAULT_TERMINAL.rows),
+  };
 }
 
 /** What follows a folder's leading `~`: empty for the home itself, undefined if it has none. */
@@ -93,4 +160,9 @@ export function formatStep(step: Step): string {
 
 export function formatSteps(steps: readonly Step[]): string {
   return steps.map(formatStep).join(' && ');
+}
+
+/** With `sudo` in front, if it runs through that. */
+export function formatJob({ steps, sudo }: Pick<JobSpec, 'steps' | 'sudo'>): string {
+  return `${sudo ? 'sudo ' : ''}${formatSteps(steps)}`;
 }

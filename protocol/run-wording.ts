@@ -1,5 +1,5 @@
 /** How the window, the tray and notifications speak of machines and runs. */
-import { plural } from './format.js';
+import { formatBytes, plural } from './format.js';
 import type { ResultState } from './outcome.js';
 
 /** `local` is a name for the command line. */
@@ -48,3 +48,12 @@ export const connectionLabels = {
   'needs-ssh': 'Needs you',
   locked: 'Keys locked',
 } as const;
+
+/** "12 MiB of 1.0 GiB", over all the machines. Empty before any has begun. */
+export function describeTransfers(
+  transfers: readonly ({ done: number; total: number } | undefined)[],
+): string {
+  const sum = (part: 'done' | 'total'): number =>
+    transfers.reduce((bytes, each) => bytes + (each?.[part] ?? 0), 0);
+  return sum('total') > 0 ? `${formatBytes(sum('done'))} of ${formatBytes(sum('total'))}` : '';
+}

@@ -8,6 +8,8 @@ export interface HelperCommand {
   /** A helper's name is added to these. */
   words: string[];
   env?: Record<string, string>;
+  /** The library has been bundled into another program, without the server's file beside it. */
+  isMissing?: boolean;
 }
 
 /** Windows needs all but the first two to start a process or open a socket. */
@@ -16,7 +18,11 @@ const PASSED_ON =
 
 /** The variable is for a library user whose own program is an Electron app. */
 export function asNode(program: string): HelperCommand {
-  return { words: [process.execPath, program], env: { ELECTRON_RUN_AS_NODE: '1' } };
+  return {
+    words: [process.execPath, program],
+    env: { ELECTRON_RUN_AS_NODE: '1' },
+    isMissing: !existsSync(program),
+  };
 }
 
 /** With a clean environment, in a folder that cannot hang or go. */

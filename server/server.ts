@@ -10,6 +10,7 @@ import { errorMessage } from '../protocol/errors.js';
 import { directOrigin, type Origin } from './auth/origin.js';
 import { Outbound } from './bridges/outbound.js';
 import type { Services } from './call.js';
+import type { JobRecord } from './jobs/job-record.js';
 import { serveRest } from './rest.js';
 import { openServices, type ServerSetup } from './services.js';
 import { Session } from './session.js';
@@ -27,6 +28,7 @@ export class Server {
   readonly #outbound: Outbound;
   readonly #sessions = new Set<Session>();
   readonly #unlock: () => void;
+  readonly #isEmbedded: boolean;
   #upkeepTimer: NodeJS.Timeout | undefined;
   #upkeepProblem = '';
   #closing: Promise<void> | undefined;
@@ -51,6 +53,7 @@ export class Server {
     const { dataDir, settings, warn } = setup;
     const services = (this.services = openServices(setup));
     this.#unlock = unlock;
+    this.#isEmbedded = setup.isEmbedded;
     this.#outbound = new Outbound(dataDir, services, (channel, origin, challenge) =>
       this.#serve(channel, origin, challenge),
     );
@@ -124,7 +127,10 @@ export class Server {
     const { dispatcher, audit } = this.services;
     clearInterval(this.#upkeepTimer);
     this.#listener.stopListening();
-    await dispatcher.stop(keepsJobs ? undefined : 'The server was stopped.');
+    // Terminals on this computer outlast the app, as they do on any other.
+    const isSpared = ({ status }: JobRecord): boolean =>
+      this.#isEmbedded && status.options?.loginShell === true;
+    await dispatcher.stop(keepsJobs ? undefined : 'The server was stopped.', isSpared);
     // The jobs' last events leave first.
     await nextTurn();
     for (const session of this.#sessions) session.close('The server is stopping.');

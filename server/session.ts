@@ -63,6 +63,7 @@ export class Session implements Caller {
   #isPaused = false;
   #isClosed = false;
   #hasLoggedIn = false;
+  #hadFullAccess = false;
   #pendingReplies = 0;
   #unsentReplies = 0;
   #lastReply: Promise<void> = Promise.resolve();
@@ -100,6 +101,7 @@ export class Session implements Caller {
     this.login = login;
     if (!login) return;
     this.#hasLoggedIn = true;
+    this.#hadFullAccess ||= login.access === 'full';
     if (this.origin.kind === 'direct') this.origin.connection.hasLoggedIn = true;
   }
 
@@ -111,8 +113,12 @@ export class Session implements Caller {
     if (!this.#hasLoggedIn && performance.now() - this.#openedAt > settings.loginSeconds * 1000)
       return this.close(`No login came within ${settings.loginSeconds} s.`);
     // If the account cannot be looked up just now, its next request says so.
-    if (this.login && this.#isLoggedIn()) logins.review(this.login).catch(() => {});
-    else this.#stopSending();
+    if (!this.login || !this.#isLoggedIn()) return this.#stopSending();
+    logins.review(this.login).catch(() => {});
+    // One that has become a reader keeps no terminal.
+    if (this.#hadFullAccess && this.login.access !== 'full')
+      this.close('The account has lost its right to run jobs.');
+    this.#hadFullAccess = this.login.access === 'full';
   }
 
   close(reason: string): void {

@@ -30,7 +30,7 @@ export function builderConfig(
     extraMetadata: { sysadmRuntime: runtime.kind },
     files: [
       'dist/**',
-      '!dist/{sysadm.cjs,sysadm-cli.cjs,sysadm-bridge.cjs,index.js,types}',
+      '!dist/{sysadm.cjs,sysadm-bridge.cjs,index.js,types}',
       '!**/node_modules/koffi/{doc,lib,vendor}/**',
     ],
     // The native modules ship as binaries that serve Node and Electron alike.

@@ -8,11 +8,13 @@ import { describeCounts, describeOutcome, isFinalResultState } from '../../proto
 import { runDuration } from '../../protocol/run-wording.js';
 import { attend, withAttendOptions, type AttendOptions } from '../attend.js';
 import { prepareFor, withClient } from '../context.js';
-import { describeFailure, exitCodes, hasCode, withCure } from '../failure.js';
-import { positiveInteger } from '../options.js';
+import { describeFailure, exitCodes, hasCode, usageError, withCure } from '../failure.js';
+import { canAsk } from '../input.js';
+import { positiveInteger, SUDO_HELP } from '../options.js';
 import { exitCodeOf } from '../show/summary.js';
 import { watchRun } from '../show/watch-run.js';
-import { complain, formatTime, note, print, printJson, printTable } from '../terminal.js';
+import { sudoAsker } from '../sudo-password.js';
+import { complain, formatTime, note, print, printJson, printTable, terminalSize } from '../terminal.js';
 
 const ID_HELP = "the run's id or its start; the latest run by default";
 /** Long enough for a job that ignores SIGTERM to be killed. */
@@ -103,6 +105,8 @@ async function show(client: Client, id: string | undefined, { json }: { json?: b
 async function follow(client: Client, id: string | undefined, { json }: { json?: boolean }): Promise<void> {
   const found = findRun(client, id);
   await prepareForUnfinished(client, [found]);
+  // With nobody here to ask, sudo goes on waiting for someone who can answer.
+  if (canAsk()) client.runs.askSudoWith(sudoAsker(undefined));
   const run = await watchRun(client, client.runs.get(found.id), { json, follow: true });
   client.runs.markAnnounced(run.id);
   process.exitCode = exitCodeOf(run);
@@ -135,7 +139,7 @@ async function cancel(client: Client, id: string, { abandon }: { abandon?: boole
 async function rerun(
   client: Client,
   id: string | undefined,
-  options: AttendOptions & { failed?: boolean },
+  options: AttendOptions & { failed?: boolean; sudo?: boolean; tty?: boolean },
 ): Promise<void> {
   // The latest run of all may be a job that someone else started on one of the machines.
   const latestOwn = (): string | undefined =>
@@ -152,8 +156,11 @@ async function rerun(
       );
   }
   await prepareFor(client, run.request.machineIds);
+  const changes = { sudo: options.sudo || undefined, tty: options.tty ? terminalSize() : undefined };
+  if (run.request.stdin && !options.stdin)
+    throw usageError('Its input was not kept. Give it again, with --stdin.');
   await attend(client, options, (start) =>
-    client.runs.rerun(run.id, options.failed ? 'failed' : 'all', start),
+    client.runs.rerun(run.id, options.failed ? 'failed' : 'all', { ...start, changes }),
   );
 }
 
@@ -187,8 +194,8 @@ function limits(
     );
 }
 
-export function addJobCommands(program: Command): void {
-  const job = program.command('job').description('list, show, follow and cancel runs');
+export function addJobCommands(program: Command): Command {
+  const job = program.command('job').description('list, show, follow, attach to and cancel runs');
   withFilters(job.command('list'))
     .description('list runs, newest first')
     .option('--limit <n>', 'how many', positiveInteger, 20)
@@ -216,6 +223,8 @@ export function addJobCommands(program: Command): void {
     .description('run it again')
     .argument('[id]', "the run's id or its start; your latest run by default")
     .option('--failed', 'only where it did not succeed')
+    .option('--sudo', SUDO_HELP)
+    .option('-t, --tty', 'in a terminal')
     .action(withClient(rerun));
   withFilters(job.command('export'))
     .description('print the history')
@@ -230,4 +239,5 @@ export function addJobCommands(program: Command): void {
     .option('--total-output <MiB>', 'of output in all', positiveInteger)
     .option('--json', 'print JSON')
     .action(withClient(limits));
+  return job;
 }

@@ -95,6 +95,10 @@ async function list(
       ];
     }),
   );
+  for (const [index, { name, user }] of machines.entries()) {
+    const runsAs = statuses[index]?.runsAs;
+    if (runsAs && runsAs !== user) note(`Jobs on ${name} run as ${runsAs}.`);
+  }
   const outdated = machines.filter(
     (machine, index) => statuses[index]?.isOutdated && traitsOf(machine).canEnroll,
   );

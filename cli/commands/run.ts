@@ -41,12 +41,14 @@ export function addRunCommand(program: Command): void {
     .passThroughOptions()
     .addHelpText(
       'after',
-      '\nExamples:\n  sysadm run -- uname -a\n  sysadm run --on tag:web --batch 5 --max-failures 1 --shell -- "apt-get update && apt-get -y upgrade"',
+      '\nExamples:\n  sysadm run -- uname -a\n  sysadm run --on tag:web --batch 5 --max-failures 1 --shell -- "apt-get update && apt-get -y upgrade"\n  sysadm run --on all --sudo --script fix.sh -- --verbose\n  sysadm run --on db --split-stderr -- pg_dump shop > shop.sql',
     )
     .action(
       withClient(
         async (client, words: string[], options: JobOptions & AttendOptions & { env?: string[] }) => {
-          const job = toJob(words, options);
+          const job = await toJob(words, options);
+          if (options.script === '-' && (options.stdin || options.sudoPasswordStdin))
+            throw usageError('Standard input holds the script, so it can hold nothing else.');
           const machines = await selectMachines(client, options.on).catch((error: unknown) => {
             // Exit code 1 would pass for the job's own.
             if (hasCode(error, 'keychain-locked', 'passphrase-needed', 'wrong-passphrase'))
@@ -59,8 +61,8 @@ export function addRunCommand(program: Command): void {
           const cwd = here && belowHome(job.cwd) === undefined ? resolve(here, job.cwd ?? '') : job.cwd;
           const settings = [...(here && process.env.PATH ? ['PATH'] : []), ...(options.env ?? [])];
           const env = settings.length > 0 ? toEnvironment(settings) : undefined;
-          await attend(client, options, (start) =>
-            client.runs.start({ ...job, cwd, env, machineIds }, start),
+          await attend(client, { ...options, input: options.input && options.script !== '-' }, (start) =>
+            client.runs.start({ ...job, cwd, env, machineIds, stdin: options.stdin || undefined }, start),
           );
         },
       ),

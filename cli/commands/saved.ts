@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Client } from '../../client/api.js';
-import { formatSteps } from '../../protocol/jobs.js';
+import { formatJob } from '../../protocol/jobs.js';
 import { attend, withAttendOptions, type AttendOptions } from '../attend.js';
 import { prepareFor, withClient } from '../context.js';
 import { toJob, withJobOptions, type JobOptions } from '../options.js';
@@ -14,19 +14,21 @@ function list(client: Client, { json }: { json?: boolean }): void {
   else
     printTable(
       ['NAME', 'ON', 'COMMAND'],
-      commands.map(({ name, selector, steps }) => [name, selector, formatSteps(steps)]),
+      commands.map((command) => [command.name, command.selector, formatJob(command)]),
     );
 }
 
-function add(client: Client, name: string, words: string[], options: JobOptions): void {
-  client.saved.save({ ...toJob(words, options), name, selector: options.on });
+async function add(client: Client, name: string, words: string[], options: JobOptions): Promise<void> {
+  client.saved.save({ ...(await toJob(words, options)), name, selector: options.on });
   print(`Saved ${name}.`);
 }
 
 async function run(client: Client, name: string, options: AttendOptions): Promise<void> {
   const request = client.saved.toRequest(name);
   await prepareFor(client, request.machineIds);
-  await attend(client, options, (start) => client.runs.start(request, start));
+  await attend(client, options, (start) =>
+    client.runs.start({ ...request, stdin: options.stdin || undefined }, start),
+  );
 }
 
 function remove(client: Client, name: string): void {

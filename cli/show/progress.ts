@@ -1,7 +1,9 @@
-import type { RunSummary } from '../../client/types.js';
+import type { RunResult, RunSummary } from '../../client/types.js';
 import { formatDuration } from '../../protocol/format.js';
 import { describeCounts } from '../../protocol/outcome.js';
+import { describeTransfers } from '../../protocol/run-wording.js';
 import { isInteractive, paint } from '../terminal.js';
+import { screen } from './screen.js';
 
 const REDRAW_MS = 100;
 
@@ -9,6 +11,8 @@ const REDRAW_MS = 100;
 export class Progress {
   #summary: RunSummary;
   #isShown = false;
+  #isAside = false;
+  readonly #transfers = new Map<number, NonNullable<RunResult['transfer']>>();
   /** The run's start, by the clock that cannot jump. */
   readonly #origin: number;
   readonly #timer: NodeJS.Timeout | undefined;
@@ -19,11 +23,13 @@ export class Progress {
     // With stdout in a pipe, the program at its far end may be writing to the same terminal.
     if (isWanted && isInteractive(process.stderr) && process.stdout.isTTY) {
       this.#timer = setInterval(() => this.#draw(), REDRAW_MS);
+      screen.on('taken', () => this.#stepAside(true)).on('freed', () => this.#stepAside(false));
     }
   }
 
-  update(summary: RunSummary): void {
+  update(summary: RunSummary, results: readonly RunResult[]): void {
     this.#summary = summary;
+    for (const { position, transfer } of results) if (transfer) this.#transfers.set(position, transfer);
   }
 
   /** Call before printing anything else. */
@@ -37,8 +43,19 @@ export class Progress {
     this.hide();
   }
 
+  #stepAside(isAside: boolean): void {
+    this.hide();
+    this.#isAside = isAside;
+  }
+
   #draw(): void {
-    const line = `${describeCounts(this.#summary.counts)} · ${formatDuration(performance.now() - this.#origin)}`;
+    if (this.#isAside) return;
+    const parts = [
+      describeCounts(this.#summary.counts),
+      describeTransfers([...this.#transfers.values()]),
+      formatDuration(performance.now() - this.#origin),
+    ];
+    const line = parts.filter(Boolean).join(' · ');
     process.stderr.write(
       `\r${paint('dim', line.slice(0, (process.stderr.columns || 80) - 1), process.stderr)}\x1b[K`,
     );

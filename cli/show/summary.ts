@@ -10,6 +10,7 @@ import {
   hasGoneWell,
   isFinalResultState,
 } from '../../protocol/outcome.js';
+import { toPlainText } from '../../protocol/plain-text.js';
 import { runDuration } from '../../protocol/run-wording.js';
 import { cureFor } from '../context.js';
 import { exitCodes } from '../failure.js';
@@ -57,7 +58,21 @@ async function printDiff(client: Client, runId: string, base: number, position: 
   if (changes.length > MAX_DIFF_LINES) print(paint('dim', '    … and more'));
 }
 
-export async function printSummary(client: Client, run: Run): Promise<void> {
+function printOutput(client: Client, runId: string, position: number): void {
+  const text = toPlainText(
+    Buffer.from(client.runs.readOutput(runId, position, 0, Infinity).bytes).toString(),
+  );
+  for (const line of text ? text.trimEnd().split('\n') : [])
+    print(
+      `    ${line.startsWith('+') ? paint('green', line) : line.startsWith('-') ? paint('red', line) : line}`,
+    );
+}
+
+export async function printSummary(
+  client: Client,
+  run: Run,
+  detail: 'differences' | 'whole output' = 'differences',
+): Promise<void> {
   const groups = client.runs.groups(run.id);
   const largest = groups.find(({ isLargest }) => isLargest);
   const duration = runDuration(run);
@@ -78,7 +93,8 @@ export async function printSummary(client: Client, run: Run): Promise<void> {
     const reasons = new Set(results.map((result) => explain(client, result)).filter(Boolean));
     for (const reason of [...reasons].slice(0, MAX_REASONS)) print(`    ${reason}`);
     const hasRun = results[0]?.startedAt !== null && isFinalResultState(group.state);
-    if (largest && group !== largest && hasRun && diffsLeft-- > 0) {
+    if (detail === 'whole output') printOutput(client, run.id, positions[0] ?? 0);
+    else if (largest && group !== largest && hasRun && diffsLeft-- > 0) {
       await printDiff(client, run.id, largest.positions[0] ?? 0, positions[0] ?? 0);
     }
   }

@@ -1,8 +1,10 @@
 import type { Client } from '../../client/api.js';
 import type { OutputSlice, Run, RunResult } from '../../client/types.js';
+import type { OutputKind } from '../../protocol/jobs.js';
 import { isFinalResultState } from '../../protocol/outcome.js';
 import { cureFor } from '../context.js';
 import { note } from '../terminal.js';
+import { Offers } from './offers.js';
 import { Progress } from './progress.js';
 import { viewFor } from './views.js';
 
@@ -37,18 +39,19 @@ export async function watchRun(
 ): Promise<Run> {
   const view = viewFor(client, start, options.json ?? false);
   const isFleet = start.results.length > 1;
-  const progress = new Progress(start, options.follow && isFleet);
-  const printedUpTo = start.results.map(() => 0);
+  const progress = new Progress(start, options.follow && (isFleet || start.request.files !== undefined));
+  const printedUpTo = { output: start.results.map(() => 0), errors: start.results.map(() => 0) };
+  const offers = new Offers(start, () => progress.hide());
   const reported = new Set<number>();
   let isHoldingOutput = false;
   const outageTimers = new Map<number, NodeJS.Timeout>();
 
-  function show(position: number, { offset, bytes }: OutputSlice): void {
-    const printed = printedUpTo[position] ?? 0;
+  function show(position: number, { offset, bytes }: OutputSlice, kind: OutputKind): void {
+    const printed = printedUpTo[kind][position] ?? 0;
     if (!view.output || offset + bytes.length <= printed) return;
     progress.hide();
-    view.output(position, bytes.subarray(Math.max(0, printed - offset)), Math.max(0, offset - printed));
-    printedUpTo[position] = offset + bytes.length;
+    view.output(position, bytes.subarray(Math.max(0, printed - offset)), Math.max(0, offset - printed), kind);
+    printedUpTo[kind][position] = offset + bytes.length;
     if (process.stdout.writableNeedDrain && !isHoldingOutput) {
       isHoldingOutput = true;
       const release = client.runs.holdOutput();
@@ -59,15 +62,17 @@ export async function watchRun(
     }
   }
 
-  function showStored(position: number, upTo: number): void {
-    for (let printed = -1; view.output && printed < (printedUpTo[position] ?? 0);) {
-      printed = printedUpTo[position] ?? 0;
-      if (printed < upTo) show(position, client.runs.readOutput(start.id, position, printed));
+  function showStored(position: number, upTo: number, kind: OutputKind): void {
+    for (let printed = -1; view.output && printed < (printedUpTo[kind][position] ?? 0);) {
+      printed = printedUpTo[kind][position] ?? 0;
+      if (printed < upTo)
+        show(position, client.runs.readOutput(start.id, position, printed, undefined, kind), kind);
     }
   }
 
   function take(result: RunResult, isLastLook: boolean = false): void {
-    showStored(result.position, result.outputBytes);
+    showStored(result.position, result.outputBytes, 'output');
+    showStored(result.position, result.errorBytes ?? 0, 'errors');
     if (reported.has(result.position) || !(isLastLook || isFinalResultState(result.state))) return;
     reported.add(result.position);
     progress.hide();
@@ -88,28 +93,32 @@ export async function watchRun(
   }
 
   const subscriptions = [
-    client.on('output', (runId, position, slice) => {
+    client.on('output', (runId, position, slice, kind) => {
       if (runId !== start.id) return;
-      showStored(position, slice.offset);
-      show(position, slice);
+      showStored(position, slice.offset, kind);
+      show(position, slice, kind);
     }),
     client.on('run', (summary, results) => {
       if (summary.id !== start.id) return;
-      progress.update(summary);
+      progress.update(summary, results);
       for (const result of results) take(result);
       results.forEach(noteOutage);
+      offers.noteWaiting(results);
     }),
   ];
   try {
     for (const result of start.results) take(result);
+    offers.noteWaiting(start.results);
     if (options.follow) await untilSettled(client, start.id);
   } finally {
     for (const unsubscribe of subscriptions) unsubscribe();
     outageTimers.forEach(clearTimeout);
     progress.stop();
+    offers.stop();
   }
   const run = client.runs.get(start.id);
   for (const result of run.results) take(result, true);
   await view.end?.(run);
+  if (!options.json) offers.noteEnd(run);
   return run;
 }

@@ -18,6 +18,7 @@ export interface Live {
   readonly closed: Promise<string>;
   readonly rights?: ConnectionStatus['rights'];
   readonly isOutdated?: boolean;
+  readonly runsAs?: string;
   close(): void;
 }
 

@@ -5,6 +5,7 @@ import { isOlder } from '../../protocol/build.js';
 import { checkCapable, firstCapabilities } from '../../protocol/capabilities.js';
 import { ApiError, errorMessage, SysadmError } from '../../protocol/errors.js';
 import { isRecord } from '../../protocol/messages.js';
+import { toPlainLine } from '../../protocol/plain-text.js';
 import type { Feature } from '../../protocol/subsystems/about.js';
 import {
   subsystems,
@@ -115,6 +116,10 @@ export class Session {
   /** The original is another program, not an old one of ours. */
   get isOutdated(): boolean {
     return !this.isOriginal && isOlder(this.about);
+  }
+
+  get runsAs(): string | undefined {
+    return this.about?.runsAs && toPlainLine(this.about.runsAs, 64);
   }
 
   has(feature: Feature): boolean {

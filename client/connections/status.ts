@@ -32,7 +32,11 @@ export function nextStatus(
   previous: ConnectionStatus,
   state: ConnectionState,
   error?: Error,
-  { rights = previous.rights, isOutdated = previous.isOutdated }: Partial<ConnectionStatus> = {},
+  {
+    rights = previous.rights,
+    isOutdated = previous.isOutdated,
+    runsAs = previous.runsAs,
+  }: Partial<ConnectionStatus> = {},
 ): ConnectionStatus {
   const status = {
     state,
@@ -41,6 +45,7 @@ export function nextStatus(
     offeredFingerprint: (error instanceof SysadmError && error.fingerprint) || null,
     rights,
     isOutdated,
+    runsAs,
   };
   return JSON.stringify(status) === JSON.stringify(previous) ? previous : status;
 }

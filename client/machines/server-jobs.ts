@@ -10,7 +10,7 @@ const KILL_PATIENCE_MS = 12_000;
 const ORIGINAL_KILL_PATIENCE_MS = 2000;
 const KILL_POLL_MS = 200;
 
-type ListedJob = Pick<JobStatus, 'id' | 'state' | 'user' | 'steps' | 'startedAt'>;
+type ListedJob = Pick<JobStatus, 'id' | 'state' | 'user' | 'steps' | 'startedAt' | 'options'>;
 
 export async function listServerJobs(session: Session): Promise<ListedJob[]> {
   if (session.hasDurableJobs) return (await session.ask('jobs', 'list', { unfinished: true })).jobs;

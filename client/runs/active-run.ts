@@ -1,7 +1,8 @@
 import { plural } from '../../protocol/format.js';
 import { jobSpecOf } from '../../protocol/job-schemas.js';
-import type { JobSpec } from '../../protocol/jobs.js';
+import type { JobSpec, OutputKind } from '../../protocol/jobs.js';
 import { hasGoneWell } from '../../protocol/outcome.js';
+import type { Attendant } from '../attend/attendant.js';
 import { now } from '../moment.js';
 import type { OutputSlice } from '../types.js';
 import { AWAY_LIMIT_MS, type Presence } from './presence.js';
@@ -20,7 +21,7 @@ export interface RunHost {
   watch(job: TrackedJob): Presence | undefined;
   notify(message: string): void;
   changed(run: ActiveRun, job: TrackedJob): void;
-  received(run: ActiveRun, job: TrackedJob, slice: OutputSlice): void;
+  received(run: ActiveRun, job: TrackedJob, slice: OutputSlice, kind: OutputKind): void;
   saved(): Promise<void>;
 }
 
@@ -29,6 +30,7 @@ export class ActiveRun implements JobOwner {
   readonly record: RunRecord;
   readonly spec: JobSpec;
   readonly jobs: TrackedJob[];
+  readonly attendant: Attendant | undefined;
   /** Its starter shows the end, so no notification is owed. */
   isAttended = false;
   /** The highest of `stopLevels` acted on so far. */
@@ -48,7 +50,9 @@ export class ActiveRun implements JobOwner {
     record: RunRecord,
     host: RunHost,
     earlierOutput: (result: ResultRecord) => Uint8Array | undefined,
+    attendant?: Attendant,
   ) {
+    this.attendant = attendant;
     this.record = record;
     this.spec = jobSpecOf(record.request);
     this.#host = host;
@@ -56,6 +60,9 @@ export class ActiveRun implements JobOwner {
     this.jobs = record.results.map(
       (result) => new TrackedJob(this, result, isCompared ? earlierOutput(result) : undefined),
     );
+    for (const job of attendant ? this.jobs : [])
+      if (job.isFinished) attendant?.noteFinished(job);
+      else job.once('finished', () => attendant?.noteFinished(job));
     this.#waiting = this.jobs.filter((job) => job.record.state === 'waiting');
   }
 
@@ -119,11 +126,12 @@ export class ActiveRun implements JobOwner {
     this.advance();
   }
 
-  received(job: TrackedJob, slice: OutputSlice): void {
-    this.#host.received(this, job, slice);
+  received(job: TrackedJob, slice: OutputSlice, kind: OutputKind): void {
+    this.#host.received(this, job, slice, kind);
   }
 
   stopWatching(): void {
+    this.attendant?.close();
     for (const [job, presence] of this.#presences) this.#unwatch(job, presence);
   }
 

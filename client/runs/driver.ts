@@ -1,3 +1,6 @@
+import type { StartOptions, SudoAsker } from '../api.js';
+import { Attendant } from '../attend/attendant.js';
+import { InputSpool } from '../attend/input-spool.js';
 import type { Connections } from '../connections/connections.js';
 import type { Events } from '../events.js';
 import type { MachineStore } from '../machines/machine-store.js';
@@ -38,6 +41,7 @@ interface Parts {
 export class Driver {
   readonly gate = new OutputGate();
   readonly active = new Map<string, ActiveRun>();
+  sudoAsker: SudoAsker | undefined;
 
   readonly #parts: Parts;
   readonly #ownership: Ownership;
@@ -55,7 +59,7 @@ export class Driver {
         : undefined,
     notify: (message) => this.#parts.events.emit('notice', message),
     changed: (run, job) => this.#recorder.changed(run, job),
-    received: (run, job, slice) => this.#recorder.received(run, job, slice),
+    received: (run, job, slice, kind) => this.#recorder.received(run, job, slice, kind),
     saved: () => this.#recorder.saved(),
   };
 
@@ -79,7 +83,7 @@ export class Driver {
     });
   }
 
-  start(request: RunRequest, machines: readonly Machine[], isAttended: boolean): RunRecord {
+  start(request: RunRequest, machines: readonly Machine[], { attended, input }: StartOptions): RunRecord {
     const id = newId();
     // One id for all, so that a server which two entries reach takes the job only once.
     const results = machines.map((machine, position) =>
@@ -87,8 +91,8 @@ export class Driver {
     );
     const record = newRun(id, request, results, null);
     this.#parts.store.insert(record, this.#ownership.take());
-    const run = this.#activate(record);
-    run.isAttended = isAttended;
+    const run = this.#activate(record, input && new InputSpool(input, results.length, this.#parts.home));
+    run.isAttended = attended ?? false;
     run.advance();
     run.summarize();
     return record;
@@ -127,14 +131,17 @@ export class Driver {
     this.#ownership.release();
   }
 
-  #activate(record: RunRecord): ActiveRun {
+  #activate(record: RunRecord, input?: InputSpool): ActiveRun {
     const earlierOutput = ({ position, outputBytes, digest }: ResultRecord): Uint8Array | undefined => {
       if (digest) return;
       if (outputBytes === 0) return new Uint8Array();
       const slice = this.#parts.output.read(record.summary.seq, position, 0, outputBytes);
       return slice?.offset === 0 ? slice.bytes : undefined;
     };
-    const run = new ActiveRun(record, this.#host, earlierOutput);
+    const { sudo, stdin, files } = record.request;
+    const isAttendedTo = record.summary.startedBy === null && (sudo ?? stdin ?? files);
+    const attendant = isAttendedTo ? new Attendant(record, input, () => this.sudoAsker) : undefined;
+    const run = new ActiveRun(record, this.#host, earlierOutput, attendant);
     this.active.set(record.summary.id, run);
     return run;
   }

@@ -3,6 +3,7 @@ import { ApiError, SysadmError } from '../../protocol/errors.js';
 import { jobStatusSchema } from '../../protocol/job-schemas.js';
 import {
   belowHome,
+  ERRORS_BASE,
   jobLimits,
   JOBS_TOPIC,
   type JobSpec,
@@ -167,7 +168,8 @@ export class DurableJobs implements JobProtocol {
   }
 
   async #follow(job: TrackedJob, number: number, offset: number = job.record.outputBytes): Promise<void> {
-    const reply = await this.#session.ask('jobs', 'follow', { number, offset });
+    const errorOffset = job.owner.spec.splitStderr && (job.record.errorBytes ?? 0);
+    const reply = await this.#session.ask('jobs', 'follow', { number, offset, errorOffset });
     await this.#acknowledged(job, reply.job);
   }
 
@@ -178,7 +180,8 @@ export class DurableJobs implements JobProtocol {
   }
 
   #apply(job: TrackedJob, status: JobStatus): void {
-    job.applyStatus(status);
+    if (job.applyStatus(status) && !job.isFinished)
+      job.owner.attendant?.noteStatus(job, status, this.#session);
     if (job.isFinished) this.#byNumber.delete(status.number);
   }
 
@@ -240,9 +243,10 @@ export class DurableJobs implements JobProtocol {
   #onFrame(message: Buffer): void {
     const frame = readOutputFrame(message);
     if (!frame) return;
-    const job = this.#byNumber.get(frame.number);
-    job?.appendOutput(frame.offset, frame.bytes);
-    if (job?.isFinished) this.#byNumber.delete(frame.number);
+    const number = frame.number % ERRORS_BASE;
+    const job = this.#byNumber.get(number);
+    job?.appendOutput(frame.offset, frame.bytes, number === frame.number ? 'output' : 'errors');
+    if (job?.isFinished) this.#byNumber.delete(number);
     this.#receivedBytes += frame.bytes.length;
     if (this.#receivedBytes > this.#creditedBytes + jobLimits.frameBytes)
       throw new SysadmError('bad-peer', 'The server sent more output than was asked for.');

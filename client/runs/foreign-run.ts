@@ -11,10 +11,16 @@ export function foreignRun(machine: Machine, job: ForeignJob): RunRecord {
   const id = createHash('sha256').update(`${machine.fingerprint}\n${key}`).digest('hex').slice(0, 16);
   const isOversized = JSON.stringify(job.steps).length > jobLimits.specBytes;
   const steps = isOversized ? [{ argv: [toPlainLine(formatSteps(job.steps))] }] : job.steps;
+  const { isScript, ...options } = job.options ?? {};
   const result = {
     ...newResult(0, machine, jobId),
     state: 'running' as const,
     delivery: { jobId: jobId.slice(0, jobLimits.idLength), journal, sentAfterSeq: 0, jobNumber },
   };
-  return newRun(id, { steps, machineIds: [machine.id] }, [result], toPlainLine(job.user, 64));
+  return newRun(
+    id,
+    { ...options, steps, machineIds: [machine.id], ...((isScript ?? options.files) && { isPartial: true }) },
+    [result],
+    toPlainLine(job.user, 64),
+  );
 }

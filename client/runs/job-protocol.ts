@@ -20,7 +20,7 @@ export interface JobProtocol {
   cancel(job: TrackedJob): Promise<void>;
 }
 
-export interface ForeignJob extends Pick<JobStatus, 'id' | 'user'> {
+export interface ForeignJob extends Pick<JobStatus, 'id' | 'user' | 'options'> {
   /** The same each time this job is seen. */
   key: string;
   steps: Step[];

@@ -1,7 +1,13 @@
+import type { OutputKind } from '../../protocol/jobs.js';
 import type { Database } from '../store/database.js';
 import type { OutputSlice } from '../types.js';
 
 const ROW_BYTES = 256 * 1024;
+
+/** A standard error that is kept apart is stored below zero. */
+export function storedPosition(position: number, kind: OutputKind): number {
+  return kind === 'errors' ? -1 - position : position;
+}
 
 /** Output that has arrived and is not yet in the database. It always runs without a gap up to `end`. */
 export class UnsavedOutput {

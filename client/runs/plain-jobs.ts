@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { joinCommand, splitCommand } from '../../protocol/dispatcher-command.js';
+import { UPGRADE_ADVICE } from '../../protocol/capabilities.js';
 import { ApiError, SysadmError } from '../../protocol/errors.js';
 import { belowHome, jobLimits, type JobSpec } from '../../protocol/jobs.js';
 import type { Session } from '../connections/session.js';
@@ -20,7 +21,8 @@ const NO_EXIT_CODE = -1;
 function dispatcherCommands({ steps, cwd, env = {}, timeoutMs, okExitCodes, ...others }: JobSpec): string[] {
   // The time limit and the exit codes are judged here. No other option may be dropped.
   const [dropped] = Object.entries(others).find(([, value]) => value !== undefined) ?? [];
-  if (dropped) throw new SysadmError('unsupported', `This server has no option "${dropped}".`);
+  if (dropped)
+    throw new SysadmError('unsupported', `This server has no option "${dropped}". ${UPGRADE_ADVICE}`);
   if (Object.keys(env).length > 0) {
     throw new SysadmError(
       'unsupported',

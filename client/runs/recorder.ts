@@ -1,10 +1,11 @@
 import { errorMessage } from '../../protocol/errors.js';
+import { outputKinds, type OutputKind } from '../../protocol/jobs.js';
 import type { Events } from '../events.js';
 import type { Database } from '../store/database.js';
 import type { OutputSlice } from '../types.js';
 import type { ActiveRun } from './active-run.js';
 import type { OutputGate } from './output-gate.js';
-import type { OutputStore } from './output-store.js';
+import { storedPosition, type OutputStore } from './output-store.js';
 import { toResult } from './records.js';
 import type { Retention } from './retention.js';
 import type { RunStore } from './run-store.js';
@@ -50,12 +51,13 @@ export class Recorder {
     this.#flushSoon();
   }
 
-  received(run: ActiveRun, job: TrackedJob, slice: OutputSlice): void {
-    this.#unsavedBytes -= job.unsaved.size;
-    job.unsaved.append(slice, this.#parts.retention.bytesPerResult);
-    this.#unsavedBytes += job.unsaved.size;
+  received(run: ActiveRun, job: TrackedJob, slice: OutputSlice, kind: OutputKind): void {
+    const unsaved = job.unsaved[kind];
+    this.#unsavedBytes -= unsaved.size;
+    unsaved.append(slice, this.#parts.retention.bytesPerResult);
+    this.#unsavedBytes += unsaved.size;
     this.#mark(run, job);
-    this.#parts.events.emit('output', run.record.summary.id, job.record.position, slice);
+    this.#parts.events.emit('output', run.record.summary.id, job.record.position, slice, kind);
     if (this.#unsavedBytes <= MAX_UNSAVED_BYTES) this.#flushLater(OUTPUT_DELAY_MS);
     else if (this.#isFailing) this.#releaseOutput ??= this.#parts.gate.hold();
     else this.#flushSoon();
@@ -121,8 +123,14 @@ export class Recorder {
       const { summary } = run.record;
       let addedBytes = 0;
       for (const { record, unsaved } of jobs) {
-        if (unsaved.size > 0 || unsaved.followsGap)
-          addedBytes += output.save(summary.seq, record.position, unsaved, retention.bytesPerResult);
+        for (const kind of outputKinds)
+          if (unsaved[kind].size > 0 || unsaved[kind].followsGap)
+            addedBytes += output.save(
+              summary.seq,
+              storedPosition(record.position, kind),
+              unsaved[kind],
+              retention.bytesPerResult,
+            );
         store.saveResult(summary.seq, record, revision);
       }
       store.saveSummary(summary, revision, addedBytes);
@@ -133,7 +141,7 @@ export class Recorder {
 
   #markSaved(): void {
     for (const [run, jobs] of this.#dirty) {
-      for (const job of jobs) job.unsaved.markSaved();
+      for (const job of jobs) for (const kind of outputKinds) job.unsaved[kind].markSaved();
       if (run.record.summary.state !== 'running') this.#parts.onEnded(run);
     }
     this.#parts.retention.noteStored(this.#unsavedBytes);
@@ -157,7 +165,7 @@ export class Recorder {
   #flushLater(delayMs: number): void {
     this.#later ??= setTimeout(() => {
       const isFlood = [...this.#dirty.values()].some((jobs) =>
-        [...jobs].some(({ unsaved }) => unsaved.size > FLOOD_BYTES),
+        [...jobs].some(({ unsaved }) => unsaved.output.size > FLOOD_BYTES),
       );
       if (isFlood) this.#later = setTimeout(() => this.flush(), FLOOD_DELAY_MS);
       else this.flush();

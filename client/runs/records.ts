@@ -1,5 +1,5 @@
 /** Runs as they are stored, and the views of them that leave the client. */
-import { formatSteps } from '../../protocol/jobs.js';
+import { formatJob } from '../../protocol/jobs.js';
 import { hasGoneWell, isFinalResultState } from '../../protocol/outcome.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import type { Machine, ResultState, Run, RunRequest, RunResult, RunSummary } from '../types.js';
@@ -65,7 +65,7 @@ export function newRun(
   const summary: RunSummary = {
     id,
     seq: 0,
-    command: toPlainLine(formatSteps(request.steps), MAX_COMMAND_LENGTH),
+    command: toPlainLine(formatJob(request), MAX_COMMAND_LENGTH),
     title: request.title ?? null,
     startedBy,
     createdAt: Date.now(),
@@ -73,6 +73,7 @@ export function newRun(
     machineCount: results.length,
     machineNames: results.slice(0, 3).map(({ machineName }) => machineName),
     cancelRequested: false,
+    ...(request.loginShell && { isShell: true }),
     ...progressOf(results),
   };
   return { summary, request, results };

@@ -3,6 +3,7 @@ import { SysadmError } from '../../protocol/errors.js';
 import { jobSpecSchema } from '../../protocol/job-schemas.js';
 import type { JobSpec } from '../../protocol/jobs.js';
 import { validate } from '../../protocol/validate.js';
+import type { RerunOptions } from '../api.js';
 import type { RunRequest } from '../types.js';
 
 type RunOptions = JobSpec & Pick<RunRequest, 'batch' | 'maxFailures'>;
@@ -14,4 +15,17 @@ const rollingSchema = z.object({ batch: atLeastOne, maxFailures: atLeastOne });
 export function checkRunOptions(options: RunOptions): RunOptions {
   const invalid = (problem: string): Error => new SysadmError('invalid', problem);
   return { ...validate(jobSpecSchema, options, invalid), ...validate(rollingSchema, options, invalid) };
+}
+
+export function changed(
+  request: RunRequest,
+  { sudo, tty, isForReal }: NonNullable<RerunOptions['changes']>,
+): RunRequest {
+  const { files, steps } = request;
+  const real = isForReal &&
+    files?.isDryRun && {
+      files: { ...files, isDryRun: undefined },
+      steps: steps.map((step) => ('argv' in step ? { argv: step.argv.toSpliced(1, 1) } : step)),
+    };
+  return { ...request, ...(sudo && { sudo }), ...(tty && { tty, splitStderr: undefined }), ...real };
 }

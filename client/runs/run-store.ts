@@ -2,6 +2,7 @@ import { SysadmError } from '../../protocol/errors.js';
 import type { Database } from '../store/database.js';
 import type { HistoryQuery, RunRequest, RunSummary } from '../types.js';
 import type { ResultRecord, RunRecord } from './records.js';
+import { fromStored, toStored } from './stored-job.js';
 
 /** What a person has asked of a run. It only ever rises. */
 export const stopLevels = { none: 0, cancel: 1, abandon: 2 } as const;
@@ -50,7 +51,7 @@ export class RunStore {
           summary.createdAt,
           Number(summary.startedBy !== null),
         ],
-        ...[search, JSON.stringify(summary), JSON.stringify(request)],
+        ...[search, JSON.stringify(summary), JSON.stringify(toStored(request))],
       );
       summary.seq = Number(lastInsertRowid);
       for (const result of results) this.saveResult(summary.seq, result, revision);
@@ -99,7 +100,11 @@ export class RunStore {
       summary.seq,
     );
     if (!row) throw new SysadmError('not-found', `The run "${summary.id}" has been deleted.`);
-    return { summary, request: JSON.parse(row.request) as RunRequest, results: this.results(summary.seq) };
+    return {
+      summary,
+      request: fromStored(JSON.parse(row.request) as RunRequest),
+      results: this.results(summary.seq),
+    };
   }
 
   results(seq: number, changedAfter: number = -1): ResultRecord[] {

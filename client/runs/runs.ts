@@ -1,6 +1,8 @@
 import { SysadmError } from '../../protocol/errors.js';
+import type { OutputKind, TerminalSize } from '../../protocol/jobs.js';
 import { hasGoneWell } from '../../protocol/outcome.js';
-import type { RunsApi, StartOptions } from '../api.js';
+import type { RerunOptions, RunsApi, StartOptions, SudoAsker } from '../api.js';
+import { Attachment } from '../attend/attachment.js';
 import type { Connections } from '../connections/connections.js';
 import type { Events } from '../events.js';
 import type { MachineStore } from '../machines/machine-store.js';
@@ -18,9 +20,9 @@ import type {
 import { diffOutputs, groupResults, MAX_DIFF_BYTES } from './compare.js';
 import type { Driver } from './driver.js';
 import { exportHistory } from './export.js';
-import type { OutputStore } from './output-store.js';
+import { storedPosition, type OutputStore } from './output-store.js';
 import { toRun, type RunRecord } from './records.js';
-import { checkRunOptions } from './request.js';
+import { changed, checkRunOptions } from './request.js';
 import type { Retention } from './retention.js';
 import { stopLevels, type RunStore } from './run-store.js';
 
@@ -49,15 +51,25 @@ export class Runs implements RunsApi {
   start(request: RunRequest, options: StartOptions = {}): Run {
     const machines = [...new Set(request.machineIds.map((machine) => this.#parts.machines.get(machine)))];
     if (machines.length === 0) throw new SysadmError('invalid', 'Choose at least one machine.');
+    if (request.isPartial)
+      throw new SysadmError('invalid', 'Someone else started that, and its script or files are not here.');
+    if (Boolean(request.stdin) !== Boolean(options.input))
+      throw new SysadmError(
+        'invalid',
+        request.stdin ? 'Its input was not kept, and must be given again.' : 'That job takes no input.',
+      );
+    if (Boolean(request.files) !== Boolean(request.localFiles))
+      throw new SysadmError('invalid', 'A transfer needs its files on this computer.');
     const checked = {
       ...checkRunOptions(request),
       machineIds: machines.map(({ id }) => id),
+      ...(request.localFiles && { localFiles: request.localFiles }),
       ...(request.title && { title: checkLabel(request.title, 'run') }),
     };
-    return toRun(this.#parts.driver.start(checked, machines, options.attended ?? false));
+    return toRun(this.#parts.driver.start(checked, machines, options));
   }
 
-  rerun(runId: string, which: 'all' | 'failed', options?: StartOptions): Run {
+  rerun(runId: string, which: 'all' | 'failed', { changes = {}, ...options }: RerunOptions = {}): Run {
     const { request, results, summary } = this.#record(runId);
     if (which === 'failed' && summary.state === 'running')
       throw new SysadmError('conflict', 'The run has not ended yet.');
@@ -66,7 +78,47 @@ export class Runs implements RunsApi {
     const machineIds = chosen.map(({ machineId }) => machineId).filter((id) => this.#parts.machines.byId(id));
     if (machineIds.length === 0)
       throw new SysadmError('not-found', "That run's machines have all been removed.");
-    return this.start({ ...request, machineIds }, options);
+    return this.start({ ...changed(request, changes), machineIds }, options);
+  }
+
+  askSudoWith(asker: SudoAsker): void {
+    this.#parts.driver.sudoAsker = asker;
+  }
+
+  async answer(
+    runId: string,
+    questions: { position: number; id: number }[],
+    text: string,
+  ): Promise<number[]> {
+    const { results } = this.#record(runId);
+    const outcomes = await Promise.allSettled(
+      questions.map(async ({ position, id: question }) => {
+        const { machineId = '', delivery } = results[position] ?? {};
+        const session = await this.#parts.connections.to(machineId).session();
+        const { isTaken } = await session.ask('jobs', 'answer', {
+          id: delivery?.jobId ?? '',
+          question,
+          text,
+        });
+        return isTaken ? [position] : [];
+      }),
+    );
+    return outcomes.flatMap((outcome) => (outcome.status === 'fulfilled' ? outcome.value : []));
+  }
+
+  attach(runId: string, position: number, size?: TerminalSize): Attachment {
+    const { request, summary, results } = this.#record(runId);
+    const machineId = results[position]?.machineId;
+    if (!request.tty || !machineId) throw new SysadmError('invalid', 'That job has no terminal.');
+    const { driver, store, connections } = this.#parts;
+    return new Attachment(
+      {
+        result: () =>
+          driver.active.get(summary.id)?.jobs[position]?.record ?? store.result(summary.seq, position),
+        session: () => connections.to(machineId).session(),
+      },
+      size,
+    );
   }
 
   get(runId: string): Run {
@@ -100,9 +152,9 @@ export class Runs implements RunsApi {
     this.#parts.events.emit('history');
   }
 
-  async catchUp(patienceMs: number = 3000): Promise<void> {
+  async catchUp(patienceMs: number = 3000, onlyId?: string): Promise<void> {
     const { driver, connections } = this.#parts;
-    driver.adoptOrphans();
+    driver.adoptOrphans(onlyId);
     const isBehind = (): boolean =>
       [...driver.active.values()].some(({ jobs }) =>
         jobs.some(
@@ -122,13 +174,17 @@ export class Runs implements RunsApi {
     position: number,
     offset: number = 0,
     maxBytes: number = 1024 * 1024,
+    kind: OutputKind = 'output',
   ): OutputSlice {
     const { store, output, driver } = this.#parts;
     const { id, seq } = this.#summary(runId);
-    const unsaved = driver.active.get(id)?.jobs[position]?.unsaved;
+    const unsaved = driver.active.get(id)?.jobs[position]?.unsaved[kind];
     // Read before the output, so that a concurrent write cannot pass for output that is no longer kept.
-    const end = unsaved?.end ?? store.result(seq, position).outputBytes;
-    const stored = unsaved?.followsGap ? undefined : output.read(seq, position, offset, maxBytes);
+    const end =
+      unsaved?.end ?? store.result(seq, position)[kind === 'errors' ? 'errorBytes' : 'outputBytes'] ?? 0;
+    const stored = unsaved?.followsGap
+      ? undefined
+      : output.read(seq, storedPosition(position, kind), offset, maxBytes);
     if (!unsaved) return stored ?? { offset: Math.max(offset, end), bytes: new Uint8Array() };
     const start = stored?.offset ?? Math.max(offset, unsaved.start);
     const recent = unsaved.read(start, start + maxBytes);

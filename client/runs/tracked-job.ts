@@ -1,12 +1,22 @@
 import { createHash, type Hash } from 'node:crypto';
 import { EventEmitter } from 'node:events';
-import { isFinalJobState, jobLimits, type JobSpec, type JobStatus } from '../../protocol/jobs.js';
+import {
+  isFinalJobState,
+  jobLimits,
+  type JobSpec,
+  type JobStatus,
+  type OutputKind,
+} from '../../protocol/jobs.js';
 import { isFinalResultState } from '../../protocol/outcome.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
+import type { Session } from '../connections/session.js';
 import type { Moment } from '../moment.js';
 import type { FinalResultState, OutputSlice } from '../types.js';
+import { lacksOf } from './lacks.js';
 import { UnsavedOutput } from './output-store.js';
 import type { Delivery, ResultRecord } from './records.js';
+
+const LAST_WORDS_BYTES = 1024;
 
 /** What a job needs of its run. */
 export interface JobOwner {
@@ -15,7 +25,9 @@ export interface JobOwner {
   /** Nobody waits any longer for machines that are out of touch. */
   readonly isAbandoned: boolean;
   changed(job: TrackedJob): void;
-  received(job: TrackedJob, slice: OutputSlice): void;
+  received(job: TrackedJob, slice: OutputSlice, kind: OutputKind): void;
+  /** For a run of our own whose jobs need something from here. */
+  readonly attendant?: { noteStatus(job: TrackedJob, status: JobStatus, session: Session): void };
   /** All the jobs of the run. */
   readonly jobs: readonly TrackedJob[];
   /** Resolves once all changes so far would survive a power cut. */
@@ -33,7 +45,9 @@ function durationOf({ stepResults, isEndUnseen }: JobStatus): number | null {
 export class TrackedJob extends EventEmitter<{ finished: [] }> {
   readonly owner: JobOwner;
   readonly record: ResultRecord;
-  readonly unsaved: UnsavedOutput;
+  readonly unsaved: Record<OutputKind, UnsavedOutput>;
+  /** What went wrong at this end. The machine's word that all went well, or that it was cancelled, gives way to it. */
+  fault: { reason: string; isOnlyIfUntold?: boolean } | undefined;
   /** These two are for the original server, which neither knows a job again nor times it. */
   sending: { server: string; mayHaveArrived: Promise<boolean> } | undefined;
   acceptedAt: number | undefined;
@@ -42,13 +56,17 @@ export class TrackedJob extends EventEmitter<{ finished: [] }> {
 
   #hash: Hash | undefined;
   #status: JobStatus | undefined;
+  #lastWords = '';
 
   /** `earlierOutput` is all output so far, and is given only if results will be compared. */
   constructor(owner: JobOwner, record: ResultRecord, earlierOutput: Uint8Array | undefined) {
     super();
     this.owner = owner;
     this.record = record;
-    this.unsaved = new UnsavedOutput(record.outputBytes);
+    this.unsaved = {
+      output: new UnsavedOutput(record.outputBytes),
+      errors: new UnsavedOutput(record.errorBytes ?? 0),
+    };
     this.#hash = earlierOutput && createHash('sha256').update(earlierOutput);
   }
 
@@ -62,7 +80,7 @@ export class TrackedJob extends EventEmitter<{ finished: [] }> {
 
   /** The server knows more of it than has arrived here. */
   get isBehind(): boolean {
-    return !this.isFinished && (!this.#status || this.record.outputBytes < this.#status.outputBytes);
+    return !this.isFinished && (!this.#status || !this.#hasAllOf(this.#status));
   }
 
   update(changes: Partial<ResultRecord>): void {
@@ -70,6 +88,7 @@ export class TrackedJob extends EventEmitter<{ finished: [] }> {
     Object.assign(this.record, changes);
     if (this.isFinished) {
       this.record.digest = this.#hash?.digest('base64') ?? null;
+      delete this.record.question;
       this.emit('finished');
     }
     this.owner.changed(this);
@@ -101,11 +120,13 @@ export class TrackedJob extends EventEmitter<{ finished: [] }> {
     return !this.isFinished;
   }
 
-  applyStatus(status: JobStatus): void {
-    if (this.#status && status.seq < this.#status.seq) return;
+  /** False if a later status is known already. */
+  applyStatus(status: JobStatus): boolean {
+    if (this.#status && status.seq < this.#status.seq) return false;
     this.#status = status;
     const { state, startedAt } = status;
-    const isComplete = isFinalJobState(state) && this.record.outputBytes >= status.outputBytes;
+    const isComplete = isFinalJobState(state) && this.#hasAllOf(status);
+    const { question } = status;
     this.update({
       // An ended job counts as running until its last output is here.
       state: isComplete || !isFinalJobState(state) ? state : 'running',
@@ -115,20 +136,51 @@ export class TrackedJob extends EventEmitter<{ finished: [] }> {
       durationMs: isFinalJobState(state) ? durationOf(status) : null,
       stepResults: status.stepResults.slice(0, jobLimits.steps),
       delivery: { ...this.record.delivery, jobNumber: status.number },
+      question: question ? { ...question, text: toPlainLine(question.text) } : undefined,
+      ...(isComplete && this.#ownFindings(state)),
     });
+    return true;
   }
 
-  appendOutput(offset: number, bytes: Uint8Array): void {
-    const known = this.record.outputBytes;
+  appendOutput(offset: number, bytes: Uint8Array, kind: OutputKind = 'output'): void {
+    const field = kind === 'errors' ? 'errorBytes' : 'outputBytes';
+    const known = this.record[field] ?? 0;
     if (this.isFinished || offset + bytes.length <= known) return;
     const slice =
       offset < known ? { offset: known, bytes: bytes.subarray(known - offset) } : { offset, bytes };
-    if (offset > known) this.#hash = undefined;
-    this.#hash?.update(slice.bytes);
-    this.record.outputBytes = offset + bytes.length;
-    this.owner.received(this, slice);
+    if (kind === 'output' && offset > known) this.#hash = undefined;
+    if (kind === 'output') this.#hash?.update(slice.bytes);
+    this.record[field] = offset + bytes.length;
+    this.#noteWords(slice);
+    this.owner.received(this, slice, kind);
     const status = this.#status;
-    if (status && isFinalJobState(status.state) && this.record.outputBytes >= status.outputBytes)
-      this.applyStatus(status);
+    if (status && isFinalJobState(status.state) && this.#hasAllOf(status)) this.applyStatus(status);
+  }
+
+  #hasAllOf({ outputBytes, errorBytes = 0 }: JobStatus): boolean {
+    const { record } = this;
+    return (
+      record.outputBytes >= outputBytes &&
+      (!this.owner.spec.splitStderr || (record.errorBytes ?? 0) >= errorBytes)
+    );
+  }
+
+  #noteWords({ offset, bytes }: OutputSlice): void {
+    const words = Buffer.from(bytes.subarray(-LAST_WORDS_BYTES)).toString('latin1');
+    this.#lastWords = (this.#lastWords + words).slice(-LAST_WORDS_BYTES);
+    // An editor warns at its start, and then waits for ever.
+    if (offset >= LAST_WORDS_BYTES || this.record.lacks) return;
+    const start = Buffer.from(bytes.subarray(0, LAST_WORDS_BYTES)).toString('latin1');
+    if (lacksOf(start, this.owner.spec) === 'tty') this.update({ lacks: 'tty' });
+  }
+
+  #ownFindings(state: JobStatus['state']): Partial<ResultRecord> {
+    const { fault } = this;
+    if (fault && (state === 'succeeded' || (state === 'cancelled' && !fault.isOnlyIfUntold)))
+      return { state: 'failed', exitCode: null, reason: toPlainLine(fault.reason, 500) };
+    return {
+      lacks:
+        state === 'succeeded' ? undefined : (lacksOf(this.#lastWords, this.owner.spec) ?? this.record.lacks),
+    };
   }
 }

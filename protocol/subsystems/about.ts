@@ -46,6 +46,8 @@ export const about = {
         machineId: z.nullable(name),
         /** New each time the server starts. */
         instance: name,
+        /** The account that this login's jobs run as. */
+        runsAs: z.optional(name),
       }),
     },
     /** Whether the server or its machine is going down, or is about to. */

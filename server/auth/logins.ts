@@ -1,5 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import type { ListedKey } from '../../link/serving/key-list.js';
+import type { JobStatus } from '../../protocol/jobs.js';
 import type { JobRecord } from '../jobs/job-record.js';
 import type { Account } from '../platform/types.js';
 import type { Access, Accounts } from './accounts.js';
@@ -30,6 +31,29 @@ export function isAdministrator({ access, isConfined }: Grant): boolean {
 /** A confined login knows only of the jobs that run as its own account. */
 export function maySee({ isConfined, account }: Grant, job: JobRecord): boolean {
   return !isConfined || (job.isConfined === true && job.status.user === account.name);
+}
+
+/** Only a job's own account may type into it, answer it, or give or take its data. */
+export function isOwnJob(grant: Grant, job: JobRecord): boolean {
+  return maySee(grant, job) && grant.access === 'full' && job.status.user === grant.account.name;
+}
+
+/** What a terminal shows, and what a transfer prints of files, is for the job's own account alone. */
+export function isPrivate({ status: { options } }: JobRecord): boolean {
+  return Boolean(options?.tty ?? options?.files);
+}
+
+/** To anyone else, a private job has printed nothing and asks nothing. */
+export function statusSeenBy(grant: Grant, job: JobRecord): JobStatus {
+  if (!job.status.options || isOwnJob(grant, job)) return job.status;
+  const { question, ...status } = job.status;
+  if (!isPrivate(job)) return status;
+  const stepResults = status.stepResults.map((step) => ({
+    ...step,
+    outputStart: 0,
+    outputEnd: step.outputEnd && 0,
+  }));
+  return { ...status, stepResults, outputBytes: 0 };
 }
 
 function digestOf(token: string): string {

@@ -1,9 +1,10 @@
 /** The job host: the process that owns running jobs, and outlives the server. */
 import { Socket } from 'node:net';
+import { Wire } from '../../link/wire.js';
 import { Host } from './host.js';
 import { HOST_PROTOCOL, ORDERS_FD, REPORTS_FD, type Order, type Report } from './messages.js';
 import { keepDescriptorsFromJobs } from './start/descriptors.js';
-import { Wire } from './wire.js';
+import { handOverLingering } from './start/pipe-reader.js';
 
 export function jobHost(): void {
   // So that `pkill -f sysadm-server` and `pkill node` spare it.
@@ -23,7 +24,12 @@ export function jobHost(): void {
       console.error("The server's program has been replaced by another version. Restart the server.");
       return leave();
     }
-    const host = new Host(hello.setup, wire.off('close', leave));
+    const host = new Host(hello.setup, wire.off('close', leave), (isStarting) => {
+      handOverLingering();
+      // An orderly exit would wait for the thread that hangs.
+      if (isStarting) process.kill(process.pid, 'SIGKILL');
+      leave();
+    });
     for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => host.stop());
     // One job's fault must not end the others.
     process.on('uncaughtException', (error) => host.warn(`Unexpected error: ${error.stack}`));

@@ -1,11 +1,13 @@
 import { formatDuration } from '../../protocol/format.js';
-import type { FinalJobState, Step, StepResult } from '../../protocol/jobs.js';
+import type { FinalJobState, OutputKind, Step, StepResult } from '../../protocol/jobs.js';
 import { platform } from '../platform/platform.js';
+import { send } from '../platform/posix.js';
 import { describeWriteFailure } from '../write-failure.js';
-import type { HostedJob, Progress } from './messages.js';
+import { Fittings } from './fittings.js';
+import type { HostedJob, HostSetup, Progress } from './messages.js';
 import { describeSurvivors, endTree, GIVE_UP_AFTER_KILL_MS } from './process-tree.js';
 import type { Launcher } from './start/launcher.js';
-import { NOT_STARTED, type StepOutcome } from './start/step-outcome.js';
+import { failureToPrepare, NOT_STARTED, type StepOutcome } from './start/step-outcome.js';
 
 const SLOW_START_MS = 500;
 const MAX_TIMER_MS = 2 ** 31 - 1;
@@ -13,15 +15,19 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 export type Ending = Pick<Progress, 'exitCode' | 'reason'> & { state: FinalJobState };
 
 export interface ExecutionParts {
+  setup: HostSetup;
   launcher: Launcher;
+  onQuestion(): void;
   /** A new step has its result in `stepResults`. */
   onStep(): void;
   /** Throws if the bytes cannot be kept. */
-  store(bytes: Uint8Array): void;
+  store(bytes: Uint8Array, kind: OutputKind): void;
 }
 
 /** Runs one job's steps in turn, until one fails or the job is stopped. */
 export class Execution {
+  readonly fittings: Fittings;
+
   readonly #job: HostedJob;
   readonly #progress: Progress;
   readonly #parts: ExecutionParts;
@@ -40,9 +46,30 @@ export class Execution {
     this.#job = job;
     this.#progress = progress;
     this.#parts = parts;
+    if (job.spec.splitStderr) progress.errorBytes = 0;
+    this.fittings = new Fittings(job, {
+      setup: parts.setup,
+      onOutput: (bytes) => this.#store(bytes, 'output'),
+      giveUp: (reason) => this.stop('failed', reason),
+      onQuestion(question) {
+        progress.question = question;
+        parts.onQuestion();
+      },
+    });
   }
 
   async run(): Promise<Ending> {
+    if (!this.fittings.areNeeded) return this.#runSteps();
+    try {
+      const reason = await this.fittings.prepare().catch((error: unknown) => failureToPrepare(error).reason);
+      return reason ? { state: 'failed', exitCode: null, reason } : await this.#runSteps();
+    } finally {
+      this.fittings.close();
+      this.#progress.question &&= null;
+    }
+  }
+
+  async #runSteps(): Promise<Ending> {
     const { steps, timeoutMs, okExitCodes = [] } = this.#job.spec;
     if (timeoutMs) this.#limitTime(timeoutMs, timeoutMs);
     let ending: Ending = { state: 'succeeded', exitCode: 0, reason: null };
@@ -80,7 +107,10 @@ export class Execution {
   }
 
   #end(pid: number): void {
-    this.#endings.push(endTree(pid));
+    const { terminal, sudo } = this.fittings;
+    // A shell takes no notice of SIGTERM.
+    if (terminal) send(-pid, 'SIGHUP');
+    this.#endings.push(endTree(pid, sudo?.kill));
   }
 
   /** The step's own end is not awaited for ever: its process may be beyond reach, or its start may hang. */
@@ -122,14 +152,17 @@ export class Execution {
         .run({
           step,
           job: this.#job,
+          fittings: this.fittings,
+          input: progress.stepResults.length === 1 ? this.fittings.input : undefined,
           isWanted: () => !this.#stop,
           onStart: (pid) => this.#noteStart(pid),
           onExit: () => this.#noteExit(),
-          onOutput: (bytes) => this.#store(bytes),
+          onOutput: (bytes, kind) => this.#store(bytes, kind),
         })
         .then(resolve);
       this.#parts.onStep();
     });
+    this.fittings.sudo?.withdraw();
     const { exitCode, signal } = outcome;
     const durationMs = Math.round(performance.now() - began);
     this.#isStarting &&= durationMs > SLOW_START_MS;
@@ -149,14 +182,15 @@ export class Execution {
     this.#pid = undefined;
   }
 
-  #store(bytes: Uint8Array): void {
+  #store(bytes: Uint8Array, kind: OutputKind): void {
     if (this.#isOutputLost) return;
     try {
-      this.#parts.store(bytes);
+      this.#parts.store(bytes, kind);
     } catch (error) {
       this.#isOutputLost = true;
       return this.stop('failed', `Its output could not be saved: ${describeWriteFailure(error)}.`);
     }
-    this.#progress.outputBytes += bytes.length;
+    const field = kind === 'errors' ? 'errorBytes' : 'outputBytes';
+    this.#progress[field] = (this.#progress[field] ?? 0) + bytes.length;
   }
 }

@@ -1,12 +1,13 @@
-/** What a job host has in the data folder: `host.ID.sock`, `host.ID.json` and `host.ID.pipes`. */
+/** What a job host has in the data folder: `host.ID.sock`, `host.ID.json`, `host.ID.pipes`, and its jobs' own folders. */
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { chmodSync, closeSync, openSync, readdirSync, renameSync, rmSync } from 'node:fs';
-import { connect, type Server, type Socket } from 'node:net';
+import { chmodSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import type { Server, Socket } from 'node:net';
 import { join } from 'node:path';
 import { readIfPresent, replaceFile } from '../../link/serving/data-folder.js';
 import { isRecord } from '../../protocol/messages.js';
 import type { Testament } from './messages.js';
+import { connectTo, withSocketName } from './socket-names.js';
 
 const HOST_FILE = /^host\.(\d+-[0-9a-f]+)\./;
 
@@ -35,7 +36,7 @@ export class HostFiles {
   }
 
   listen(server: Server): Promise<void> {
-    return this.#withSocketName(async (name) => {
+    return withSocketName(this.#path('sock'), async (name) => {
       if (process.platform === 'win32') return void (await once(server.listen(name), 'listening'));
       // It listens before it has its name, so that nobody finds it there and takes it for dead.
       const draft = name.replace(/sock$/, 'new');
@@ -46,11 +47,7 @@ export class HostFiles {
   }
 
   connect(): Promise<Socket> {
-    return this.#withSocketName(async (name) => {
-      const socket = connect(name);
-      await once(socket, 'connect');
-      return socket;
-    });
+    return connectTo(this.#path('sock'));
   }
 
   writeTestament(testament: Testament): void {
@@ -76,19 +73,7 @@ export class HostFiles {
       rmSync(join(this.#dataDir, name), { recursive: true, force: true });
   }
 
-  #path(kind: string, folder: string = this.#dataDir): string {
-    return join(folder, `host.${this.#id}.${kind}`);
-  }
-
-  async #withSocketName<Value>(use: (name: string) => Promise<Value>): Promise<Value> {
-    if (process.platform === 'win32') return use(`\\\\.\\pipe\\sysadm-host-${this.#id}`);
-    if (process.platform !== 'linux') return use(this.#path('sock'));
-    // A socket's path may be only about 100 bytes long.
-    const folder = openSync(this.#dataDir, 'r');
-    try {
-      return await use(this.#path('sock', `/proc/self/fd/${folder}`));
-    } finally {
-      closeSync(folder);
-    }
+  #path(kind: string): string {
+    return join(this.#dataDir, `host.${this.#id}.${kind}`);
   }
 }

@@ -1,13 +1,21 @@
-import { createServer } from 'node:net';
+import { existsSync } from 'node:fs';
+import { createServer, type Socket } from 'node:net';
+import { Wire } from '../../link/wire.js';
 import { errorCode, errorMessage } from '../../protocol/errors.js';
 import { HostFiles } from './host-files.js';
 import { JobTable } from './job-table.js';
-import { HOST_PROTOCOL, HOST_STOPPED, type HostSetup, type Order, type Report } from './messages.js';
+import {
+  HOST_PROTOCOL,
+  HOST_STOPPED,
+  type HostSetup,
+  type Joining,
+  type Order,
+  type Report,
+} from './messages.js';
 import { Launcher } from './start/launcher.js';
-import { handOverLingering } from './start/pipe-reader.js';
-import { Wire } from './wire.js';
 
 const RETRY_MS = 1000;
+const FOLDER_CHECK_MS = 5000;
 
 type ServerWire = Wire<Order, Report>;
 
@@ -16,20 +24,24 @@ export class Host {
   readonly #files: HostFiles;
   readonly #launcher: Launcher;
   readonly #jobs: JobTable;
-  readonly #listener = createServer((socket) => this.#greet(new Wire(socket, socket)));
+  readonly #listener = createServer((socket) => this.#greet(socket));
   #server: ServerWire | undefined;
   /** It is answered only once all that the last one sent has been read. */
   #nextServer: ServerWire | undefined;
+  readonly #onLeave: (isStarting: boolean) => void;
+  readonly #folderCheck: NodeJS.Timeout;
+  #hasLeft = false;
   #isStopping = false;
   #isDismissed = false;
   #isReviewPlanned = false;
 
-  constructor(setup: HostSetup, server: ServerWire) {
+  constructor(setup: HostSetup, server: ServerWire, onLeave: (isStarting: boolean) => void) {
+    this.#onLeave = onLeave;
     this.#files = new HostFiles(setup.dataDir, setup.id);
     this.#launcher = new Launcher(setup, this.#files.pipeFolder);
     this.#jobs = new JobTable(setup, this.#launcher, {
       send: (report, bytes) => this.#server?.send(report, bytes),
-      isBehind: () => this.#server?.isBehind ?? false,
+      isBehind: () => Boolean(this.#server?.unsentBytes),
     });
     this.#jobs.on('ended', () => this.#planReview());
     this.#serve(server);
@@ -37,6 +49,11 @@ export class Host {
     server.flush();
     this.#listener.on('error', () => {});
     this.#listen();
+    // A shell would wait for ever where no server can find it.
+    this.#folderCheck = setInterval(
+      () => this.#server || existsSync(setup.dataDir) || this.#jobs.endTerminals(),
+      FOLDER_CHECK_MS,
+    );
   }
 
   warn(text: string): void {
@@ -52,6 +69,7 @@ export class Host {
 
   /** On a full disk there may be no room even for a socket. */
   #listen(isFirstTry: boolean = true): void {
+    if (this.#hasLeft) return;
     this.#files.listen(this.#listener).catch((error: unknown) => {
       if (isFirstTry) this.warn(`For now a later server could not find its jobs: ${errorMessage(error)}`);
       this.#listener.close();
@@ -59,9 +77,12 @@ export class Host {
     });
   }
 
-  #greet(server: ServerWire): void {
+  #greet(socket: Socket): void {
+    const server: ServerWire = new Wire(socket, socket);
     server.once('close', () => this.#nextServer === server && (this.#nextServer = undefined));
-    server.once('message', () => {
+    server.once('message', (first: Order | Joining) => {
+      if (first.type === 'join')
+        return this.#jobs.join(first.number, server as Wire<unknown, unknown>, socket);
       if (!this.#server) return this.#serve(server);
       this.#nextServer?.destroy();
       this.#nextServer = server;
@@ -87,6 +108,10 @@ export class Host {
         return this.#isStopping ? this.#jobs.stop(order.number, 'interrupted', HOST_STOPPED) : undefined;
       case 'stop':
         return this.#jobs.stop(order.number, order.state, order.reason);
+      case 'answer':
+        return void this.#jobs
+          .answer(order.number, order)
+          .then((verdict) => this.#server?.send({ type: 'answered', ticket: order.ticket, ...verdict }));
       case 'room':
         return this.#jobs.setPlaces(order.places);
       case 'forget':
@@ -121,13 +146,13 @@ export class Host {
   }
 
   #leave(): void {
+    this.#hasLeft = true;
+    clearInterval(this.#folderCheck);
+    this.#listener.close();
     try {
       this.#files.remove('sock', 'pipes');
-      handOverLingering();
     } finally {
-      // An orderly exit would wait for the thread that hangs.
-      if (this.#launcher.isStarting) process.kill(process.pid, 'SIGKILL');
-      process.exit(0);
+      this.#onLeave(this.#launcher.isStarting);
     }
   }
 }

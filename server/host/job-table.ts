@@ -1,7 +1,10 @@
 import { EventEmitter } from 'node:events';
-import type { FinalJobState } from '../../protocol/jobs.js';
+import type { Readable } from 'node:stream';
+import type { Wire } from '../../link/wire.js';
+import { ERRORS_BASE, type FinalJobState } from '../../protocol/jobs.js';
 import { Execution, type Ending } from './execution.js';
-import type { HostedJob, HostSetup, Progress } from './messages.js';
+import type { Answer, HostedJob, HostSetup, Joined, Progress, Verdict } from './messages.js';
+import { outputKeys } from './output-parts.js';
 import { OutputSpool, type Reporter } from './output-spool.js';
 import { soon } from './soon.js';
 import type { Launcher } from './start/launcher.js';
@@ -14,6 +17,7 @@ interface Unfinished {
 
 /** A host's jobs: it starts them as room allows, and keeps each until a server says to forget it. */
 export class JobTable extends EventEmitter<{ ended: [] }> {
+  readonly #setup: HostSetup;
   readonly #launcher: Launcher;
   readonly #reporter: Reporter;
   readonly #output: OutputSpool;
@@ -24,6 +28,7 @@ export class JobTable extends EventEmitter<{ ended: [] }> {
 
   constructor(setup: HostSetup, launcher: Launcher, reporter: Reporter) {
     super();
+    this.#setup = setup;
     this.#launcher = launcher;
     this.#reporter = reporter;
     this.#output = new OutputSpool(setup, reporter);
@@ -74,11 +79,27 @@ export class JobTable extends EventEmitter<{ ended: [] }> {
     for (const number of this.#unfinished.keys()) this.stop(number, state, reason);
   }
 
+  endTerminals(): void {
+    for (const [number, { job }] of this.#unfinished)
+      if (job.spec.tty) this.stop(number, 'interrupted', "The server's data folder was deleted.");
+  }
+
+  join(number: number, wire: Wire<unknown, unknown>, source: Readable): void {
+    const joined = this.#unfinished.get(number)?.execution?.fittings.join(wire, source);
+    wire.send((joined ?? { type: 'not-ready' }) satisfies Joined);
+    if (joined?.type !== 'joined') wire.end();
+  }
+
+  async answer(number: number, answer: Answer): Promise<Verdict> {
+    const verdict = await this.#unfinished.get(number)?.execution?.fittings.answer(answer);
+    return verdict ?? { isTaken: false, isProven: false };
+  }
+
   /** One that is running goes on, but writes no more: its number may be given to another. */
   forget(numbers: number[]): void {
     for (const number of numbers) {
       this.#known.delete(number);
-      this.#output.forget(number);
+      for (const key of outputKeys(number)) this.#output.forget(key);
       if (!this.#unfinished.get(number)?.execution) this.stop(number, 'cancelled', '');
     }
   }
@@ -90,10 +111,14 @@ export class JobTable extends EventEmitter<{ ended: [] }> {
       const { job, progress } = unfinished;
       const report = (): void => this.#report(progress);
       unfinished.execution = new Execution(job, progress, {
+        setup: this.#setup,
         launcher: this.#launcher,
+        onQuestion: report,
         // A job that ends at once is reported once.
         onStep: () => (progress.stepResults.length === 1 ? soon.add(report) : report()),
-        store: (bytes) => this.#known.has(job.number) && this.#output.append(job.number, bytes),
+        store: (bytes, kind) =>
+          this.#known.has(job.number) &&
+          this.#output.append(job.number + (kind === 'errors' ? ERRORS_BASE : 0), bytes),
       });
       void unfinished.execution.run().then((ending) => {
         soon.cancel(report);
@@ -107,14 +132,14 @@ export class JobTable extends EventEmitter<{ ended: [] }> {
     this.#unfinished.delete(progress.number);
     Object.assign(progress, ending, { finishedAt: Date.now() });
     this.#report(progress);
-    this.#output.finish(progress.number);
+    for (const key of outputKeys(progress.number)) this.#output.finish(key);
     this.emit('ended');
   }
 
   #report(job: Progress): void {
     if (!this.#known.has(job.number)) return;
     // The server must know where output is before it hears how much there is.
-    this.#output.report(job.number);
+    for (const key of outputKeys(job.number)) this.#output.report(key);
     this.#reporter.send({ type: 'progress', job });
   }
 }

@@ -36,14 +36,49 @@ export interface HostedJob {
 /** The part of a job's status that its host knows. */
 export type Progress = Pick<
   JobStatus,
-  'number' | 'state' | 'stepResults' | 'exitCode' | 'reason' | 'startedAt' | 'finishedAt' | 'outputBytes'
+  | 'number'
+  | 'state'
+  | 'stepResults'
+  | 'exitCode'
+  | 'reason'
+  | 'startedAt'
+  | 'finishedAt'
+  | 'outputBytes'
+  | 'errorBytes'
+  | 'question'
 >;
+
+export interface Answer {
+  question: number;
+  text: string | null;
+  isTrial?: boolean;
+}
+
+export interface Verdict {
+  isTaken: boolean;
+  /** sudo has accepted it. */
+  isProven: boolean;
+}
+
+/** The first message on a connection that is for one job's stream, in place of `hello`. */
+export interface Joining {
+  type: 'join';
+  number: number;
+}
+
+export type Joined =
+  /** What follows is between the client and the job. */
+  | { type: 'joined'; offset: number; hasAllInput: boolean }
+  /** The job's own program listens there, or soon will. `owner` is set if that is another account. */
+  | { type: 'elsewhere'; path: string; owner?: number }
+  | { type: 'not-ready' };
 
 export type Order =
   /** Only the first server gives `setup`. */
   | { type: 'hello'; version: number; setup?: HostSetup }
   | ({ type: 'run' } & HostedJob)
   | { type: 'stop'; number: number; state: FinalJobState; reason: string }
+  | ({ type: 'answer'; number: number; ticket: number } & Answer)
   /** How many jobs may run at once. */
   | { type: 'room'; places: number }
   /** Their ends are safe in the journal, or the journal does not know them. */
@@ -55,10 +90,11 @@ export type Report =
   /** Follows a `progress` for each job that the host holds. */
   | { type: 'hello'; version: number }
   | { type: 'progress'; job: Progress }
-  /** The part of the job's output that begins at `start` now reaches `end`. */
+  /** The part of the output with this number that begins at `start` now reaches `end`. */
   | { type: 'printed'; number: number; start: number; end: number }
   /** Comes with output for which the disk has no room yet. */
   | { type: 'held'; number: number; offset: number }
+  | ({ type: 'answered'; ticket: number } & Verdict)
   /** It has been told to stop, and ends any job that it is given. */
   | { type: 'leaving' }
   | { type: 'warning'; text: string };

@@ -108,7 +108,8 @@ export class OutputSpool {
     this.#unreported.add(number);
     this.report(number);
     this.#reporter.send({ type: 'held', number, offset: job.writer.end + before }, job.held.subarray(before));
-    this.#retry ??= setTimeout(() => this.#retryHeld(), RETRY_MS);
+    if (this.#retry) return;
+    this.#retry = setTimeout(() => this.#retryHeld(), RETRY_MS);
   }
 
   #writeHeld(job: Spooled): void {

@@ -1,15 +1,22 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ApiError, errorMessage } from '../../protocol/errors.js';
-import { isFinalJobState, type FinalJobState, type JobSpec, type JobStatus } from '../../protocol/jobs.js';
-import { HOST_STOPPED, type HostSetup, type Progress } from '../host/messages.js';
-import { outputFolder } from '../host/output-parts.js';
+import {
+  ERRORS_BASE,
+  isFinalJobState,
+  type FinalJobState,
+  type JobSpec,
+  type JobStatus,
+} from '../../protocol/jobs.js';
+import { HOST_STOPPED, type Answer, type HostSetup, type Progress, type Verdict } from '../host/messages.js';
+import { jobOfKey, outputFolder, outputKeys } from '../host/output-parts.js';
 import type { Account } from '../platform/types.js';
 import { describeWriteFailure } from '../write-failure.js';
 import { History, type HistoryLimits } from './history.js';
 import type { Departure } from './host-link.js';
 import { Hosts, type HostLimits } from './hosts.js';
 import type { JobRecord } from './job-record.js';
+import type { Junction } from './junction.js';
 import { bootId, ENDED_BY_RESTART, hasMachineRestarted, whyLost } from './lost-jobs.js';
 import { OutputFiles, type OutputLimits } from './output-files.js';
 
@@ -53,6 +60,16 @@ function notRecorded(error: unknown): ApiError {
 }
 
 function newRecord({ id, spec, user, runAs, commands, digest }: JobOrder, host: string): JobRecord {
+  const { sudo, tty, loginShell, stdin, splitStderr, script, files } = spec;
+  const options = {
+    sudo,
+    tty,
+    loginShell,
+    stdin,
+    splitStderr,
+    files,
+    isScript: script ? (true as const) : undefined,
+  };
   const nothingYet = { exitCode: null, reason: null, startedAt: null, finishedAt: null, outputBytes: 0 };
   return {
     status: {
@@ -65,6 +82,8 @@ function newRecord({ id, spec, user, runAs, commands, digest }: JobOrder, host: 
       stepResults: [],
       submittedAt: Date.now(),
       ...nothingYet,
+      ...(Object.values(options).some(Boolean) && { options }),
+      ...(splitStderr && { errorBytes: 0 }),
     },
     commands,
     digest,
@@ -94,7 +113,9 @@ export class Dispatcher {
     this.#limits = limits;
     this.#warn = warn;
     this.history = new History(join(setup.dataDir, 'journal.jsonl'), warn);
-    this.output = new OutputFiles(outputFolder(setup.dataDir), limits, (number) => this.history.has(number));
+    this.output = new OutputFiles(outputFolder(setup.dataDir), limits, (number) =>
+      this.history.has(jobOfKey(number)),
+    );
     this.#hosts = new Hosts(setup, limits, this.output, (number) => this.history.get(number)?.host)
       .on('progress', (progress) => this.#advance(progress))
       .on('printed', (number) => this.#notePrinted(number))
@@ -189,6 +210,14 @@ export class Dispatcher {
     await this.#until(() => record.status.state !== 'pending', CANCEL_PATIENCE_MS);
   }
 
+  async join({ host = '', status }: JobRecord): Promise<Junction | undefined> {
+    return this.#hosts.join(host, status.number);
+  }
+
+  answer({ host = '', status }: JobRecord, answer: Answer): Promise<Verdict> {
+    return this.#hosts.answer(host, status.number, answer);
+  }
+
   maintain(): void {
     this.#trim();
     this.history.maintain();
@@ -196,12 +225,19 @@ export class Dispatcher {
   }
 
   /** Takes no more jobs. Given a reason, it ends those that it has; otherwise they are left to their hosts. */
-  async stop(reason: string | undefined): Promise<void> {
+  async stop(
+    reason: string | undefined,
+    isSpared: (record: JobRecord) => boolean = () => false,
+  ): Promise<void> {
     this.#isClosing = true;
     const jobs = [...this.#unfinished.values()];
+    const ending = reason ? jobs.filter(({ record }) => !isSpared(record)) : [];
     // Those that wait come first, or they would take the places of those that are ended.
-    if (reason) for (const job of jobs.reverse()) this.#stop(job, 'interrupted', reason);
-    if (reason) return this.#until(() => this.#unfinished.size === 0, CLOSE_PATIENCE_MS);
+    for (const job of ending.reverse()) this.#stop(job, 'interrupted', reason ?? '');
+    await this.#until(
+      () => ending.every(({ record }) => isFinalJobState(record.status.state)),
+      CLOSE_PATIENCE_MS,
+    );
     const handedOver = Promise.allSettled(jobs.map(async ({ secured }) => secured));
     await Promise.race([handedOver, sleep(CLOSE_PATIENCE_MS, undefined, { ref: false })]);
   }
@@ -270,16 +306,25 @@ export class Dispatcher {
     if (!job || progress.stepResults.length < job.record.status.stepResults.length) return;
     const isByRestart = progress.reason?.startsWith(HOST_STOPPED) && hasMachineRestarted(job.record);
     // More may have been printed since, and found on disk.
-    const outputBytes = isFinalJobState(progress.state)
-      ? progress.outputBytes
-      : this.output.end(progress.number);
-    this.#change(job, { ...progress, outputBytes, ...(isByRestart && { reason: ENDED_BY_RESTART }) });
+    const printed = !isFinalJobState(progress.state) && this.#printedBy(job.record);
+    this.#change(job, { ...progress, ...printed, ...(isByRestart && { reason: ENDED_BY_RESTART }) });
+  }
+
+  #printedBy({
+    status: { number, outputBytes, errorBytes },
+  }: JobRecord): Pick<JobStatus, 'outputBytes' | 'errorBytes'> {
+    return {
+      outputBytes: Math.max(outputBytes, this.output.end(number)),
+      ...(errorBytes !== undefined && {
+        errorBytes: Math.max(errorBytes, this.output.end(number + ERRORS_BASE)),
+      }),
+    };
   }
 
   #notePrinted(number: number): void {
     const record = this.#unfinished.get(number)?.record;
     if (!record) return;
-    record.status.outputBytes = this.output.end(number);
+    Object.assign(record.status, this.#printedBy(record));
     for (const observer of this.observers) observer.printed?.(record);
   }
 
@@ -313,13 +358,14 @@ export class Dispatcher {
 
   #interrupt(job: Unfinished, reason: string): void {
     const { status } = job.record;
-    const outputBytes = Math.max(status.outputBytes, this.output.end(status.number));
+    const printed = this.#printedBy(job.record);
     const last = status.stepResults.at(-1);
-    if (last) last.outputEnd ??= outputBytes;
+    if (last) last.outputEnd ??= printed.outputBytes;
+    status.question &&= null;
     this.#change(job, {
       state: 'interrupted',
       reason,
-      outputBytes,
+      ...printed,
       finishedAt: Date.now(),
       isEndUnseen: true,
     });
@@ -344,6 +390,6 @@ export class Dispatcher {
   }
 
   #trim(): void {
-    for (const number of this.history.trim(this.#limits)) this.output.remove(number);
+    for (const number of this.history.trim(this.#limits).flatMap(outputKeys)) this.output.remove(number);
   }
 }

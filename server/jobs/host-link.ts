@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
-import type { Readable, Writable } from 'node:stream';
+import { PassThrough, type Readable, type Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Wire } from '../../link/wire.js';
 import { errorCode, errorMessage } from '../../protocol/errors.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { startHelper } from '../helper-process.js';
@@ -14,7 +15,6 @@ import {
   type Order,
   type Report,
 } from '../host/messages.js';
-import { Wire } from '../host/wire.js';
 import { send } from '../platform/posix.js';
 
 /** A host that was started just before its server died does not listen yet. */
@@ -48,6 +48,7 @@ export class HostLink extends EventEmitter<HostLinkEvents> {
 
   /** Orders can be sent at once: they wait in the pipe, where they outlast this process. */
   static start(setup: Omit<HostSetup, 'id'>): HostLink {
+    if (setup.helper.isMissing) return HostLink.#startHere(setup);
     const child = startHelper(setup.helper, 'jobHost', {
       detached: true,
       env: { UV_THREADPOOL_SIZE: String(HOST_THREADS) },
@@ -84,6 +85,17 @@ export class HostLink extends EventEmitter<HostLinkEvents> {
     return link;
   }
 
+  /** Its jobs do not outlive this process. */
+  static #startHere(setup: Omit<HostSetup, 'id'>): HostLink {
+    const link = new HostLink(setup.dataDir, newHostId(process.pid));
+    const [orders, reports] = [new PassThrough(), new PassThrough()];
+    link.#use(new Wire(reports, orders));
+    void import('../host/host.js').then(
+      ({ Host }) => new Host({ ...setup, id: link.id }, new Wire(orders, reports), () => {}),
+    );
+    return link;
+  }
+
   /** A host of an earlier server. `mayBeAlive` is false once the machine has restarted. */
   static adopt(dataDir: string, id: string, mayBeAlive: boolean): HostLink {
     const link = new HostLink(dataDir, id);
@@ -103,10 +115,8 @@ export class HostLink extends EventEmitter<HostLinkEvents> {
   }
 
   /** Resolves once the order would reach the host though this process died, or the host has gone. */
-  deliver(order: Order): Promise<void> {
-    return new Promise((resolve) =>
-      this.#wire ? this.#wire.send(order, undefined, () => resolve()) : resolve(),
-    );
+  async deliver(order: Order): Promise<void> {
+    await this.#wire?.deliver(order);
   }
 
   /** Lets go of the host, which goes on with its jobs. No event follows. */

@@ -2,12 +2,15 @@ import { EventEmitter } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isFinalJobState, type FinalJobState } from '../../protocol/jobs.js';
 import { hostsIn } from '../host/host-files.js';
-import type { HostedJob, HostSetup, Progress, Report } from '../host/messages.js';
+import type { Answer, HostedJob, HostSetup, Progress, Report, Verdict } from '../host/messages.js';
+import { jobOfKey, outputKeys } from '../host/output-parts.js';
 import { HostLink, type Departure } from './host-link.js';
+import { joinJob, type Junction } from './junction.js';
 import type { OutputFiles } from './output-files.js';
 
 /** A host that takes longer to answer is not waited for. Its jobs stay as the journal has them until it does. */
 const ADOPTION_PATIENCE_MS = 5000;
+const VERDICT_PATIENCE_MS = 11_000;
 
 export interface HostLimits {
   maxRunningJobs: number;
@@ -48,6 +51,8 @@ export class Hosts extends EventEmitter<HostsEvents> {
   readonly #tenancies = new Map<string, Tenancy>();
   #current: Tenancy | undefined;
   #busyAt = 0;
+  #tickets = 0;
+  readonly #awaitingVerdict = new Map<number, (verdict: Verdict) => void>();
 
   constructor(
     setup: Omit<HostSetup, 'id'>,
@@ -99,12 +104,29 @@ export class Hosts extends EventEmitter<HostsEvents> {
     this.#tenancies.get(id)?.link.send({ type: 'stop', number, state, reason });
   }
 
+  /** Undefined if the job has no such thing yet. */
+  join(id: string, number: number): Promise<Junction | undefined> | undefined {
+    const files = this.#tenancies.get(id)?.link.files;
+    return files && joinJob(files, number);
+  }
+
+  answer(id: string, number: number, answer: Answer): Promise<Verdict> {
+    const ticket = ++this.#tickets;
+    this.#tenancies.get(id)?.link.send({ type: 'answer', number, ticket, ...answer });
+    return new Promise<Verdict>((resolve) => {
+      this.#awaitingVerdict.set(ticket, resolve);
+      setTimeout(() => resolve({ isTaken: false, isProven: false }), VERDICT_PATIENCE_MS).unref();
+    }).finally(() => this.#awaitingVerdict.delete(ticket));
+  }
+
   /** Lets hosts forget the ends that are written, once `flushed` says that they are safe. */
   async settle(isWritten: (number: number) => boolean, flushed: Promise<void>): Promise<void> {
     const settled = [...this.#tenancies.values()].map((tenancy) => ({
       tenancy,
       numbers: [...tenancy.ended].filter(
-        (number) => isWritten(number) && (tenancy.isGone || !this.#output.isHeld(number)),
+        (number) =>
+          isWritten(number) &&
+          (tenancy.isGone || !outputKeys(number).some((key) => this.#output.isHeld(key))),
       ),
     }));
     await flushed;
@@ -145,12 +167,17 @@ export class Hosts extends EventEmitter<HostsEvents> {
         return tenancy.reported ? void tenancy.reported.push(report.job) : this.#advance(tenancy, report.job);
       case 'printed':
       case 'held':
-        if (!this.#owns(tenancy, report.number)) return;
+        if (!this.#owns(tenancy, jobOfKey(report.number))) return;
         if (report.type === 'held') this.#output.hold(report.number, report.offset, bytes);
-        else this.#output.grow(report.number, report, tenancy.unfinished.has(report.number));
-        return void this.emit('printed', report.number);
+        else this.#output.grow(report.number, report, tenancy.unfinished.has(jobOfKey(report.number)));
+        return void this.emit('printed', jobOfKey(report.number));
       case 'hello':
         return tenancy.reported && this.#loseAll(tenancy, this.#catchUp(tenancy), { kind: 'left' });
+      case 'answered':
+        return this.#awaitingVerdict.get(report.ticket)?.({
+          isTaken: report.isTaken,
+          isProven: report.isProven,
+        });
       case 'leaving':
         return void (this.#current === tenancy && (this.#current = undefined));
       case 'warning':
@@ -163,7 +190,10 @@ export class Hosts extends EventEmitter<HostsEvents> {
     const [reported = [], silent] = [tenancy.reported, new Set(tenancy.unfinished)];
     tenancy.reported = undefined;
     const own = reported.map(({ number }) => number).filter((number) => this.#owns(tenancy, number));
-    this.#output.scan(new Set([...silent, ...own]), silent);
+    this.#output.scan(
+      new Set([...silent, ...own].flatMap(outputKeys)),
+      new Set([...silent].flatMap(outputKeys)),
+    );
     for (const progress of reported) {
       silent.delete(progress.number);
       this.#advance(tenancy, progress);
@@ -183,7 +213,7 @@ export class Hosts extends EventEmitter<HostsEvents> {
   #close(tenancy: Tenancy, number: number): void {
     tenancy.unfinished.delete(number);
     tenancy.ended.add(number);
-    this.#output.finish(number);
+    for (const key of outputKeys(number)) this.#output.finish(key);
     this.#busyAt = performance.now();
     if (tenancy !== this.#current) this.#shareRoom();
   }

@@ -16,7 +16,7 @@ const PENDING_PAUSE_MS = 20;
 export class JobFeed implements Feed, JobObserver {
   readonly #dispatcher: Dispatcher;
   readonly #wake: () => void;
-  readonly #describe: (record: JobRecord, hasJustStarted: boolean) => Message[];
+  readonly #describe: (record: JobRecord, hasJustStarted: boolean, login: Login) => Message[];
   /** In the order of their latest change, each with whether it has started since it was last told of. */
   readonly #due = new Map<number, boolean>();
   /** The latest change is nearly always sent at once, and then need not be read back from disk. */
@@ -28,7 +28,7 @@ export class JobFeed implements Feed, JobObserver {
     dispatcher: Dispatcher,
     wake: () => void,
     numbers: number[],
-    describe: (record: JobRecord, hasJustStarted: boolean) => Message[],
+    describe: (record: JobRecord, hasJustStarted: boolean, login: Login) => Message[],
   ) {
     this.#dispatcher = dispatcher;
     this.#wake = wake;
@@ -57,7 +57,7 @@ export class JobFeed implements Feed, JobObserver {
       const record =
         this.#latest?.status.number === number ? this.#latest : this.#dispatcher.history.get(number);
       if (record && maySee(login, record))
-        for (const message of this.#describe(record, hasJustStarted)) send(JSON.stringify(message));
+        for (const message of this.#describe(record, hasJustStarted, login)) send(JSON.stringify(message));
       return true;
     }
     return false;

@@ -14,12 +14,13 @@ export function headerLine(header: JournalPosition): string {
 }
 
 export function jobLine(job: JobRecord): string {
-  return `${JSON.stringify({ job })}\n`;
+  const { question, ...status } = job.status;
+  return `${JSON.stringify({ job: question ? { ...job, status } : job })}\n`;
 }
 
-/** The commands may be long, so they are not written again at each step. */
+/** The commands may be long, so they are not written again at each step. A question is part of a screen. */
 export function latestLine(job: JobRecord): string {
-  const { steps, ...change } = job.status;
+  const { steps, question, ...change } = job.status;
   return isFinalJobState(change.state) ? jobLine(job) : `${JSON.stringify({ change })}\n`;
 }
 

@@ -1,6 +1,7 @@
 import { ApiError } from '../../protocol/errors.js';
-import { isFinalJobState, jobLimits, type JobStatus } from '../../protocol/jobs.js';
+import { ERRORS_BASE, isFinalJobState, jobLimits, type JobStatus } from '../../protocol/jobs.js';
 import { OUTPUT_HEADER_BYTES, writeOutputHeader } from '../../protocol/output-frame.js';
+import { outputKeys } from '../host/output-parts.js';
 import type { Feed, Send } from '../outbox.js';
 import type { Dispatcher, JobObserver } from './dispatcher.js';
 import type { JobRecord } from './job-record.js';
@@ -12,8 +13,12 @@ const MAX_SPARE_BUFFERS = 16;
 const spareBuffers: Buffer[] = [];
 
 interface Followed {
-  progress: Pick<JobStatus, 'state' | 'outputBytes'>;
+  progress: Pick<JobStatus, 'state' | 'outputBytes' | 'errorBytes'>;
   offset: number;
+}
+
+function endOf(key: number, { progress }: Followed): number {
+  return key < ERRORS_BASE ? progress.outputBytes : (progress.errorBytes ?? 0);
 }
 
 /** The output that one connection follows, read from disk as its credit allows. */
@@ -39,20 +44,22 @@ export class OutputFeed implements Feed, JobObserver {
   }
 
   /** An unfinished job's `status` must be the live one. */
-  follow(status: JobStatus, offset: number): void {
-    const { number, state, outputBytes } = status;
-    this.#followed.set(number, {
-      progress: isFinalJobState(state) ? { state, outputBytes } : status,
-      offset,
-    });
-    this.#ready.add(number);
+  follow(status: JobStatus, offset: number, errorOffset?: number): void {
+    const { number, state, outputBytes, errorBytes } = status;
+    const progress = isFinalJobState(state) ? { state, outputBytes, errorBytes } : status;
+    this.#followed.set(number, { progress, offset });
+    if (errorBytes !== undefined && errorOffset !== undefined)
+      this.#followed.set(number + ERRORS_BASE, { progress, offset: errorOffset });
+    for (const key of outputKeys(number)) this.#ready.add(key);
     this.#dispatcher.observers.add(this);
     this.#wake();
   }
 
   unfollow(number: number): void {
-    this.#followed.delete(number);
-    this.#ready.delete(number);
+    for (const key of outputKeys(number)) {
+      this.#followed.delete(key);
+      this.#ready.delete(key);
+    }
   }
 
   stop(): void {
@@ -71,9 +78,8 @@ export class OutputFeed implements Feed, JobObserver {
   }
 
   printed({ status: { number } }: JobRecord): void {
-    if (!this.#followed.has(number)) return;
-    this.#ready.add(number);
-    this.#wake();
+    for (const key of outputKeys(number)) if (this.#followed.has(key)) this.#ready.add(key);
+    if (this.#ready.size > 0) this.#wake();
   }
 
   sendNext(send: Send): boolean {
@@ -83,13 +89,13 @@ export class OutputFeed implements Feed, JobObserver {
       this.#ready.delete(number);
       const followed = this.#followed.get(number);
       if (!followed) continue;
-      const { state, outputBytes } = followed.progress;
-      if (followed.offset < outputBytes) {
+      const end = endOf(number, followed);
+      if (followed.offset < end) {
         this.#ready.add(number);
-        this.#sendFrame(send, number, followed, Math.min(allowed, outputBytes - followed.offset));
+        this.#sendFrame(send, number, followed, Math.min(allowed, end - followed.offset));
         return true;
       }
-      if (isFinalJobState(state)) this.#followed.delete(number);
+      if (isFinalJobState(followed.progress.state)) this.#followed.delete(number);
     }
     return false;
   }
@@ -103,7 +109,7 @@ export class OutputFeed implements Feed, JobObserver {
     const { offset, length } = this.#dispatcher.output.read(
       number,
       followed.offset,
-      followed.progress.outputBytes,
+      endOf(number, followed),
       room,
     );
     writeOutputHeader(buffer, number, offset);

@@ -1,6 +1,7 @@
 /** `dispatcher` events, with the fields of the guide and of the original server together. */
 import { isFinalJobState } from '../../protocol/jobs.js';
 import { eventMessage, type Message } from '../../protocol/messages.js';
+import { isPrivate } from '../auth/logins.js';
 import { localTime } from '../local-time.js';
 import { commandsOf, type JobRecord } from './job-record.js';
 import type { OutputFiles } from './output-files.js';
@@ -35,13 +36,15 @@ function endEvent(record: JobRecord, output: OutputFiles): object {
   let log = '';
   for (const [index, { outputStart, outputEnd, exitCode }] of status.stepResults.entries()) {
     const command = commands[index] ?? '';
-    const text = textOf(
-      output,
-      status.number,
-      outputStart,
-      outputEnd ?? status.outputBytes,
-      status.outputBytes - MAX_EVENT_OUTPUT_BYTES,
-    );
+    const text = isPrivate(record)
+      ? ''
+      : textOf(
+          output,
+          status.number,
+          outputStart,
+          outputEnd ?? status.outputBytes,
+          status.outputBytes - MAX_EVENT_OUTPUT_BYTES,
+        );
     log += `[Running Command: ${command} ]${text}`;
     byCommand.set(command, (byCommand.get(command) ?? '') + text);
     byCommand.set(`return_codes/${command}`, String(exitCode ?? -1));

@@ -36,7 +36,7 @@ export const query: Handlers<'query'> = {
 };
 
 export const about: Handlers<'about'> = {
-  server(_args, { services: { instance } }) {
+  server(_args, { login, services: { instance, accounts } }) {
     const id = platform.machineId();
     const machineId = id ? createHmac('sha256', id).update('sysadm').digest('hex').slice(0, 32) : null;
     return {
@@ -46,6 +46,7 @@ export const about: Handlers<'about'> = {
       hostname: identity().hostname,
       machineId,
       instance,
+      runsAs: (login.isConfined ? login.account : accounts.own).name,
     };
   },
 

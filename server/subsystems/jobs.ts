@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto';
 import { ApiError } from '../../protocol/errors.js';
 import { isFinalJobState, JOBS_TOPIC, type JobSpec, type JobStatus } from '../../protocol/jobs.js';
 import { eventMessage } from '../../protocol/messages.js';
-import { maySee } from '../auth/logins.js';
+import { isOwnJob, isPrivate, maySee, statusSeenBy } from '../auth/logins.js';
 import { outboxOf, type Handlers, type LoggedInCall } from '../call.js';
-import { cancelJobs, startJobs } from '../jobs/job-control.js';
+import { answerJob, cancelJobs, joinStream, startJobs } from '../jobs/job-control.js';
 import { JobFeed } from '../jobs/job-feed.js';
 import type { JobRecord } from '../jobs/job-record.js';
 import { OutputFeed } from '../jobs/output-feed.js';
@@ -27,7 +27,7 @@ function statusFor({ login }: LoggedInCall, record: JobRecord): JobStatus {
       403,
       'A login with an empty password reaches only the jobs that run as its own account.',
     );
-  return record.status;
+  return statusSeenBy(login, record);
 }
 
 function byNumber({ services }: LoggedInCall, number: number): JobRecord {
@@ -61,7 +61,7 @@ export const jobs: Handlers<'jobs'> = {
     const output = follow ? outputOf(call) : undefined;
     output?.checkRoom();
     const job = (await submitOnce(call, id, spec)).status;
-    call.afterReply(() => output?.follow(job, 0));
+    call.afterReply(() => output?.follow(job, 0, 0));
     return { job };
   },
 
@@ -80,7 +80,7 @@ export const jobs: Handlers<'jobs'> = {
       if (jobs.length >= limit || length > MAX_LIST_LENGTH) break;
       const record = unfinished ? history.open.get(number) : history.get(number);
       if (!record || !maySee(login, record) || (unfinished && isFinalJobState(record.status.state))) continue;
-      jobs.push(record.status);
+      jobs.push(statusSeenBy(login, record));
       length += JSON.stringify(record.status).length;
     }
     return { jobs };
@@ -89,7 +89,7 @@ export const jobs: Handlers<'jobs'> = {
   async cancel({ number }, call) {
     const record = byNumber(call, number);
     await cancelJobs(call, [record]);
-    return { job: record.status };
+    return { job: statusSeenBy(call.login, record) };
   },
 
   watch({ journal, after }, call) {
@@ -106,17 +106,22 @@ export const jobs: Handlers<'jobs'> = {
       outbox.stop(JOBS_TOPIC);
       outbox.feed(
         JOBS_TOPIC,
-        (wake) => new JobFeed(dispatcher, wake, backlog, ({ status }) => [eventMessage(JOBS_TOPIC, status)]),
+        (wake) =>
+          new JobFeed(dispatcher, wake, backlog, (record, _isStart, login) => [
+            eventMessage(JOBS_TOPIC, statusSeenBy(login, record)),
+          ]),
       );
     });
     return { ...history.position };
   },
 
-  follow({ number, offset }, call) {
-    const [output, job] = [outputOf(call), statusFor(call, byNumber(call, number))];
+  follow({ number, offset, errorOffset }, call) {
+    const [output, record] = [outputOf(call), byNumber(call, number)];
+    const job = statusFor(call, record);
     output.unfollow(number);
     output.checkRoom();
-    call.afterReply(() => output.follow(job, offset));
+    if (!isPrivate(record) || isOwnJob(call.login, record))
+      call.afterReply(() => output.follow(record.status, offset, errorOffset));
     return { job };
   },
 
@@ -124,6 +129,10 @@ export const jobs: Handlers<'jobs'> = {
     outputOf(call).unfollow(number);
     return {};
   },
+
+  connect: ({ id, stream }, call) => joinStream(call, id, stream),
+
+  answer: ({ id, ...answer }, call) => answerJob(call, id, answer),
 
   credit({ upTo }, call) {
     outputOf(call).credit(upTo);

@@ -84,8 +84,8 @@ test('a machine that appears later waits for its fingerprint to be confirmed', a
   const { id } = waiting();
   expect((await run('true', id)).result.state).toBe('unreachable');
   await client.machines.trust(id, late.fingerprint);
-  expect((await run('echo $PPID', id)).result.output).toBe(`${late.pid}\n`);
-  expect((await run('echo $PPID')).result.output).toBe(`${server.pid}\n`);
+  expect((await run('echo $(ps -o ppid= -p $PPID)', id)).result.output).toBe(`${late.pid}\n`);
+  expect((await run('echo $(ps -o ppid= -p $PPID)')).result.output).toBe(`${server.pid}\n`);
 });
 
 test('keys can be managed through it, but there is no password or token login', async () => {

@@ -17,17 +17,17 @@ import { scratchFolder } from '../support/scratch.js';
 
 test("compiled code is kept for the next run, but never used for another program or from others' hands", async () => {
   const [profile, dist] = [createProfile(), scratchFolder()];
-  for (const name of ['sysadm', 'sysadm-cli', 'sysadm-server'])
+  for (const name of ['sysadm', 'sysadm-server'])
     cpSync(join(projectRoot, `dist/${name}.cjs`), join(dist, `${name}.cjs`));
   symlinkSync(join(projectRoot, 'node_modules'), join(dist, 'node_modules'));
-  const [program, cache] = [join(dist, 'sysadm-cli.cjs'), join(profile.home, 'cli.cache')];
+  const [program, cache] = [join(dist, 'sysadm.cjs'), join(profile.home, 'cli.cache')];
   const run = async () => (await profile.sysadm(['run', '--', 'echo', 'ran'], { dist })).stdout;
   expect([(await profile.sysadm(['--version'], { dist })).stdout, existsSync(profile.home)]).toEqual([
     `${version}\n`,
     false,
   ]);
 
-  appendFileSync(program, 'console.log("old");');
+  appendFileSync(program, '//|console.log("old");');
   expect(await run()).toBe('old\nran\n');
   const { ino } = statSync(cache);
   expect([await run(), statSync(cache).ino]).toEqual(['old\nran\n', ino]);

@@ -119,5 +119,5 @@ test('input that is piped in is not taken, and a notice says so', async () => {
   expect((await profile.sysadm(['run', '--', 'cat'], { input: 'new' })).stderr).toEqual(notice);
   expect(inShell(`cat ${lines} | while read x; do $RUN -- echo $x; done`).stdout).toBe('a\nb\n');
   expect(inShell('echo new | $RUN -n -- true; $RUN -- true; true | $RUN -- true').stderr).toBe('');
-  expect(inShell('echo new | $RUN --stdin -- echo ran')).toMatchObject({ status: 2, stdout: '' });
+  expect(inShell('echo new | $RUN --stdin -- cat')).toMatchObject({ status: 0, stdout: 'new\n', stderr: '' });
 });

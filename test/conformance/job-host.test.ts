@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'no
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { Wire } from '../../server/host/wire.js';
+import { Wire } from '../../link/wire.js';
 import { loneServer } from '../support/daemon.js';
 import { createGate, createLedger } from '../support/scratch.js';
 import { isRunning, logInByKey, startLoggedIn } from './wire.js';

@@ -66,7 +66,7 @@ test.skipIf(!canMakeHosts)(
     await expect.poll(() => outputOf(page)).toBe('test-admin');
 
     host.sh(
-      `sed -i 's/^var version\\([0-9]*\\) = "[0-9.]*"/var version\\1 = "0.0.1"/' /home/*/.local/lib/*/*-server.cjs`,
+      `sed -i 's/^ *version\\([0-9]*\\) = "0[0-9.]*"/version\\1 = "0.0.1"/' /home/*/.local/lib/*/*-server.cjs`,
     );
     host.sh('pkill -f "sysadm-serve[r].cjs"');
     await goTo(page, 'Machines');

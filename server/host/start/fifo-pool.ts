@@ -1,7 +1,7 @@
 import { closeSync, constants, mkdirSync, openSync, rm } from 'node:fs';
 import { join } from 'node:path';
 import { askTool } from '../../platform/system-tool.js';
-import type { OutputPipe } from './starter.js';
+import type { Pipe } from './starter.js';
 
 const MADE_AT_ONCE = 16;
 
@@ -19,7 +19,7 @@ export class FifoPool {
     this.#folder = folder;
   }
 
-  async open(): Promise<OutputPipe | undefined> {
+  async open(): Promise<Pipe | undefined> {
     let path: string | undefined;
     while (!(path = this.#free.pop())) {
       if (!(await (this.#making ??= this.#makeMore().finally(() => (this.#making = undefined))))) return;

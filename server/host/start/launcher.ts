@@ -1,14 +1,13 @@
-import { closeSync, fchownSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 import { belowHome, type Step } from '../../../protocol/jobs.js';
 import { platform } from '../../platform/platform.js';
 import { SYSTEM_PATH } from '../../platform/system-tool.js';
 import type { Account } from '../../platform/types.js';
-import type { HostedJob, HostSetup } from '../messages.js';
+import type { HostSetup } from '../messages.js';
 import { Lanes } from './lanes.js';
-import { readPipe, readStreams, type OutputReader } from './pipe-reader.js';
+import { Plumbing, type PlumbingOrder } from './plumbing.js';
 import { chooseStarter, startStep, type Plan } from './start-step.js';
-import type { Started, Starter } from './starter.js';
+import type { Started, Starter, Stdio } from './starter.js';
 import { startInHelper } from './step-helper.js';
 import { failureToPrepare, NOT_STARTED, type StepOutcome } from './step-outcome.js';
 
@@ -16,15 +15,13 @@ import { failureToPrepare, NOT_STARTED, type StepOutcome } from './step-outcome.
 const NOT_INHERITED =
   /^(SYSADM_PASSPHRASE|ELECTRON_.*|CHROME_DESKTOP|NODE_CHANNEL_FD|NOTIFY_SOCKET|INVOCATION_ID|JOURNAL_STREAM|LISTEN_.*)$/;
 
-export interface StepOrder {
+export interface StepOrder extends PlumbingOrder {
   step: Step;
-  job: HostedJob;
   /** Asked at the last moment before the process is made. */
   isWanted(): boolean;
   onStart(pid: number): void;
   /** Its last output may still follow. */
   onExit(): void;
-  onOutput(bytes: Uint8Array): void;
 }
 
 function basicEnvironment({ name, home, shell }: Account): NodeJS.ProcessEnv {
@@ -52,27 +49,23 @@ export class Launcher {
 
   /** Never rejects, but never settles while its start hangs. */
   async run(order: StepOrder): Promise<StepOutcome> {
-    let reader: OutputReader | undefined;
+    const plumbing = new Plumbing(order);
     try {
-      const pipe = await this.#starter.openPipe();
       let started: Started | StepOutcome = NOT_STARTED;
       try {
-        started = await this.#start(order, pipe?.writeFd);
+        started = await this.#start(order, await plumbing.lay(this.#starter));
       } finally {
-        if (pipe) closeSync(pipe.writeFd);
-        const onEnd = 'pid' in started ? started.noteOutputEnd : undefined;
-        reader = pipe && readPipe(pipe, !order.job.runAs, order.onOutput, onEnd);
+        plumbing.connect('pid' in started ? started : undefined);
       }
       if (!('pid' in started)) return started;
       order.onStart(started.pid);
-      if (started.streams) reader = readStreams(started.streams, order.onOutput);
       const outcome = await started.outcome;
       order.onExit();
       return outcome;
     } catch (error) {
       return failureToPrepare(error);
     } finally {
-      await reader?.finish();
+      await plumbing.finish();
     }
   }
 
@@ -94,19 +87,16 @@ export class Launcher {
     };
   }
 
-  async #start(order: StepOrder, output: number | undefined): Promise<Started | StepOutcome> {
-    const [plan, account, { isWanted }] = [this.#plan(order), order.job.runAs, order];
+  async #start(order: StepOrder, stdio: Stdio): Promise<Started | StepOutcome> {
+    const [plan, account, { isWanted }] = [order.fittings.adapt(this.#plan(order)), order.job.runAs, order];
     const turn = !account && this.#lanes.enter();
     if (turn === true || (await turn)) {
       try {
-        return await startStep(this.#starter, plan, { output, isOwnSession: true, isWanted });
+        return await startStep(this.#starter, plan, { stdio, isOwnSession: true, isWanted });
       } finally {
         this.#lanes.leave();
       }
     }
-    if (!isWanted()) return NOT_STARTED;
-    // Opening /dev/stderr checks who owns the pipe.
-    if (account && output !== undefined) fchownSync(output, account.uid, account.gid);
-    return startInHelper(this.#setup.helper, { plan, account }, output);
+    return isWanted() ? startInHelper(this.#setup.helper, { plan, account, stdio }) : NOT_STARTED;
   }
 }

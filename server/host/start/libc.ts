@@ -26,6 +26,12 @@ export interface Libc {
   waitpid: Call<[number, Memory, number]>;
   pipe2: Call<[Memory, number]>;
   fcntl: Call<[number, number, 'int', number]>;
+  ioctl: Call<[number, number, 'void *', Memory]>;
+  openTerminal: Call<[number]>;
+  unlockTerminal: Call<[number]>;
+  nameTerminal: Call<[number, Memory, number]>;
+  getTerminalModes: Call<[number, Memory]>;
+  setTerminalModes: Call<[number, number, Memory]>;
 }
 
 export const O_CLOEXEC = 0o2000000;
@@ -56,6 +62,12 @@ function bind(koffi: typeof Koffi.default): Libc {
     waitpid: library.func('int waitpid(int, void *, int)'),
     pipe2: library.func('int pipe2(void *, int)'),
     fcntl: library.func('int fcntl(int, int, ...)'),
+    ioctl: library.func('int ioctl(int, unsigned long, ...)'),
+    openTerminal: library.func('int posix_openpt(int)'),
+    unlockTerminal: library.func('int unlockpt(int)'),
+    nameTerminal: library.func('int ptsname_r(int, void *, size_t)'),
+    getTerminalModes: library.func('int tcgetattr(int, void *)'),
+    setTerminalModes: library.func('int tcsetattr(int, int, void *)'),
   };
 }
 

@@ -6,7 +6,7 @@ import { platform } from '../../platform/platform.js';
 import { send } from '../../platform/posix.js';
 import { findProgram } from './find-program.js';
 import { O_CLOEXEC, type Libc } from './libc.js';
-import type { Launch, OutputPipe, Started, Starter, StartOptions } from './starter.js';
+import type { Launch, Pipe, Started, Starter, StartOptions, Stdio } from './starter.js';
 import { tryTheWay } from './try-the-way.js';
 import { exitedWith, killedBy, type StepOutcome } from './step-outcome.js';
 
@@ -55,10 +55,10 @@ export class NativeStarter implements Starter {
     process.on('SIGCHLD', () => this.#living.forEach((_tell, pid) => this.#collect(pid)));
   }
 
-  openPipe(): OutputPipe {
+  openPipe(purpose: 'input' | 'output'): Pipe {
     if (this.#libc.pipe2(this.#numbers, O_CLOEXEC) !== 0) throw systemError(this.#libc.errno());
     const [readFd = -1, writeFd = -1] = this.#numbers;
-    this.#libc.fcntl(readFd, F_SETFL, 'int', constants.O_NONBLOCK);
+    if (purpose === 'output') this.#libc.fcntl(readFd, F_SETFL, 'int', constants.O_NONBLOCK);
     return { readFd, writeFd };
   }
 
@@ -87,12 +87,16 @@ export class NativeStarter implements Starter {
   }
 
   /** The folder comes last: a child that hangs there then holds only its own descriptors, and is known by them. */
-  #addActions(actions: Uint8Array, cwd: string, output: number): void {
+  #addActions(actions: Uint8Array, cwd: string, { input, output, errors = output, terminal }: Stdio): void {
     const libc = this.#libc;
+    // The first terminal that a session's leader opens is the one that controls it.
+    const [path, flags] = terminal ? [terminal, constants.O_RDWR] : ['/dev/null', constants.O_RDONLY];
     const errno =
-      libc.addOpen(actions, 0, '/dev/null', constants.O_RDONLY, 0) ||
-      libc.addCopy(actions, output, 1) ||
-      libc.addCopy(actions, output, 2) ||
+      (input === undefined
+        ? libc.addOpen(actions, 0, path, flags, 0)
+        : libc.addCopy(actions, Number(input), 0)) ||
+      libc.addCopy(actions, Number(output), 1) ||
+      libc.addCopy(actions, Number(errors), 2) ||
       libc.addCloseFrom?.(actions, 3) ||
       libc.addChangeFolder(actions, cwd);
     if (errno) throw systemError(errno);
@@ -122,7 +126,7 @@ export class NativeStarter implements Starter {
     this.#underway.add(underway);
     this.#hungCheck ??= setTimeout(() => this.#killUnwanted(), HUNG_CHECK_MS);
     try {
-      this.#addActions(actions, cwd, options.output ?? -1);
+      this.#addActions(actions, cwd, options.stdio);
       await new Promise<void>((resolve, reject) =>
         libc.spawn(
           pidCell,
@@ -157,7 +161,7 @@ export class NativeStarter implements Starter {
     this.#hungCheck = this.#underway.size > 0 ? this.#hungCheck?.refresh() : undefined;
     for (const start of this.#underway) {
       if (start.isKilled || start.isWanted()) continue;
-      const output = linkOf('self', start.output ?? -1);
+      const output = linkOf('self', Number(start.stdio.output));
       const child = platform
         .processes()
         ?.find(

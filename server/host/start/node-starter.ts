@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { platform } from '../../platform/platform.js';
 import { FifoPool } from './fifo-pool.js';
 import { tryTheWay } from './try-the-way.js';
-import type { Launch, OutputPipe, Started, Starter, StartOptions } from './starter.js';
+import type { Launch, Pipe, Started, Starter, StartOptions } from './starter.js';
 import { killedBy, outcomeOf } from './step-outcome.js';
 
 const isWindows = process.platform === 'win32';
@@ -16,7 +16,7 @@ export class NodeStarter implements Starter {
     this.#pipes = pipeFolder && !isWindows ? new FifoPool(pipeFolder) : undefined;
   }
 
-  openPipe(): Promise<OutputPipe | undefined> | undefined {
+  openPipe(): Promise<Pipe | undefined> | undefined {
     return this.#pipes?.open();
   }
 
@@ -24,16 +24,19 @@ export class NodeStarter implements Starter {
     // `spawn` holds up this whole process until the program is loaded.
     await tryTheWay(launch);
     if (!options.isWanted()) return;
-    const [[program = '', ...args], output = 'pipe'] = [launch.argv, options.output];
+    const [[program = '', ...args], { input = 'ignore', output, errors = output }] = [
+      launch.argv,
+      options.stdio,
+    ];
     const child = spawn(program, args, {
       cwd: launch.cwd,
       env: launch.env,
-      stdio: ['ignore', output, output],
+      stdio: [input, output, errors],
       detached: options.isOwnSession && !isWindows,
       windowsHide: true,
       windowsVerbatimArguments: launch.isVerbatim,
     });
-    const { pid, stdout, stderr } = child;
+    const { pid } = child;
     if (!pid) throw (await once(child, 'error'))[0];
     let signal: number | undefined;
     return {
@@ -41,7 +44,7 @@ export class NodeStarter implements Starter {
       outcome: outcomeOf(child).then((outcome) =>
         signal && outcome.exitCode === 0 ? killedBy(signal) : outcome,
       ),
-      streams: stdout && stderr ? [stdout, stderr] : undefined,
+      child,
       // A dying process closes its pipe before Node collects it, which is the one chance to ask.
       noteOutputEnd: () =>
         void (signal = child.exitCode === null ? platform.unnamedFatalSignal(pid) : undefined),

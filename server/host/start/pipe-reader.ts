@@ -3,7 +3,7 @@ import { closeSync, readSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import type { Readable } from 'node:stream';
 import { soon } from '../soon.js';
-import type { OutputPipe } from './starter.js';
+import type { Pipe } from './starter.js';
 
 /** Each read is written out before the next, so all jobs share it. */
 const readBuffer = Buffer.allocUnsafeSlow(64 * 1024);
@@ -49,7 +49,7 @@ function closedOrLate(streams: Readable[]): Promise<void> {
 
 /** With `onEnd` it is watched from the start. Otherwise a short job's output is simply read at its exit. */
 export function readPipe(
-  pipe: OutputPipe,
+  pipe: Pipe,
   mayReuse: boolean,
   onOutput: (bytes: Uint8Array) => void,
   onEnd?: () => void,

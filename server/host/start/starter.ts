@@ -1,5 +1,5 @@
 /** The two ways to make a process have this in common. */
-import type { Readable } from 'node:stream';
+import type { ChildProcess } from 'node:child_process';
 import type { StepOutcome } from './step-outcome.js';
 
 export interface Launch {
@@ -10,9 +10,19 @@ export interface Launch {
   isVerbatim?: boolean;
 }
 
+/** With `pipe`, Node makes one, and it is in `Started.child`. */
+export interface Stdio {
+  /** By default there is none. */
+  input?: number | 'pipe';
+  output: number | 'pipe';
+  /** By default the same as its output. */
+  errors?: number | 'pipe';
+  /** The path of a terminal, which becomes its own and all three of these. `output` is then open on it. */
+  terminal?: string;
+}
+
 export interface StartOptions {
-  /** For its stdout and stderr. Without one, it gets `streams`. */
-  output: number | undefined;
+  stdio: Stdio;
   /** A session of its own, so that all it starts can be ended together. */
   isOwnSession: boolean;
   /** Once this says no, the program never runs. */
@@ -22,14 +32,13 @@ export interface StartOptions {
 export interface Started {
   pid: number;
   outcome: Promise<StepOutcome>;
-  streams?: Readable[];
+  child?: Pick<ChildProcess, 'stdin' | 'stdout' | 'stderr'>;
   /** Called when its output closes. */
   noteOutputEnd?: () => void;
 }
 
-/** One pipe for a job's stdout and stderr. */
-export interface OutputPipe {
-  /** Does not block. Whoever reads it closes it. */
+export interface Pipe {
+  /** If it is for output, it does not block. */
   readFd: number;
   writeFd: number;
   /** It may be used again only if no process still holds it. */
@@ -38,7 +47,7 @@ export interface OutputPipe {
 
 export interface Starter {
   /** Undefined where there are no real pipes to be had. */
-  openPipe(): OutputPipe | Promise<OutputPipe | undefined> | undefined;
+  openPipe(purpose: 'input' | 'output'): Pipe | Promise<Pipe | undefined> | undefined;
   /**
    * Never holds up this process, though it may never settle. Undefined if it was not wanted any more. Rejects with
    * the system's error.

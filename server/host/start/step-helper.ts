@@ -4,7 +4,7 @@
  * comes in the order, so none of it acts on a root process.
  */
 import { once } from 'node:events';
-import { readFileSync, writeSync } from 'node:fs';
+import { closeSync, openSync, readFileSync, writeSync } from 'node:fs';
 import type { Readable, Writable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { startHelper, type HelperCommand } from '../../helper-process.js';
@@ -12,7 +12,7 @@ import type { Account } from '../../platform/types.js';
 import { ORDERS_FD, REPORTS_FD } from '../messages.js';
 import { keepDescriptorsFromJobs } from './descriptors.js';
 import { chooseStarter, startStep, type Plan } from './start-step.js';
-import type { Started } from './starter.js';
+import type { Started, Stdio } from './starter.js';
 import { failureToPrepare, outcomeOf, type StepOutcome } from './step-outcome.js';
 
 const HUNG_AFTER_MS = 200;
@@ -20,18 +20,15 @@ const HUNG_AFTER_MS = 200;
 interface StepHelperOrder {
   plan: Plan;
   account: Account | undefined;
+  stdio: Stdio;
 }
 
 /** The helper leads the job's session, so ending the job ends it too, wherever it hangs. */
-export async function startInHelper(
-  command: HelperCommand,
-  order: StepHelperOrder,
-  output: number | 'pipe' = 'pipe',
-): Promise<Started> {
+export async function startInHelper(command: HelperCommand, order: StepHelperOrder): Promise<Started> {
+  const { input = 'ignore', output, errors = 'ignore' } = order.stdio;
   const helper = startHelper(command, 'step', {
     detached: process.platform !== 'win32',
-    // Its own complaints are not the job's.
-    stdio: ['ignore', output, 'ignore', 'pipe', 'pipe'],
+    stdio: [input, output, errors, 'pipe', 'pipe'],
   });
   if (!helper.pid) throw (await once(helper, 'error'))[0];
   (helper.stdio[ORDERS_FD] as Writable).on('error', () => {}).end(JSON.stringify(order));
@@ -41,7 +38,7 @@ export async function startInHelper(
     if (reported) return JSON.parse(reported) as StepOutcome;
     return own.signal ? own : failureToPrepare(new Error('its helper ended without a word'));
   });
-  return { pid: helper.pid, outcome, streams: helper.stdout ? [helper.stdout] : undefined };
+  return { pid: helper.pid, outcome, child: helper };
 }
 
 function become({ name, uid, gid }: Account): void {
@@ -53,7 +50,11 @@ function become({ name, uid, gid }: Account): void {
   process.setuid(uid);
 }
 
-async function run({ plan, account }: StepHelperOrder): Promise<StepOutcome> {
+async function run({
+  plan,
+  account,
+  stdio: { input, errors, terminal },
+}: StepHelperOrder): Promise<StepOutcome> {
   let [isWanted, isStarting] = [true, true];
   // The signal that ends the job reaches the whole group, and this process stays to report.
   process.on('SIGTERM', () => {
@@ -62,9 +63,13 @@ async function run({ plan, account }: StepHelperOrder): Promise<StepOutcome> {
     setTimeout(() => isStarting && process.kill(0, 'SIGKILL'), HUNG_AFTER_MS);
   });
   const starter = chooseStarter();
+  // What is typed there is for the job, though it reaches this process too.
+  if (terminal) for (const signal of ['SIGINT', 'SIGQUIT', 'SIGTSTP', 'SIGHUP']) process.on(signal, () => {});
+  if (terminal) closeSync(openSync(terminal, 'r+'));
+  const stdio = { input: input && 0, output: 1, errors: errors && 2, terminal };
   if (account) become(account);
   const started = await startStep(starter, plan, {
-    output: 1,
+    stdio,
     isOwnSession: false,
     isWanted: () => isWanted,
   });

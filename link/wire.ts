@@ -1,14 +1,18 @@
 /** Messages over a byte stream: the lengths of the JSON and of the bytes, as 32 bits each, then both. */
 import { EventEmitter } from 'node:events';
 import type { Readable, Writable } from 'node:stream';
-import { isRecord } from '../../protocol/messages.js';
+import { isRecord } from '../protocol/messages.js';
 
 const HEADER_BYTES = 8;
-/** Well over the largest job with the server's environment. */
-export const MAX_WIRE_BYTES = 16 * 1024 * 1024;
+/** Well over the largest job with the server's environment, and over a terminal's whole screen. */
+const MAX_WIRE_BYTES = 16 * 1024 * 1024;
+const COPIED_BYTES = 32 * 1024;
 const NO_BYTES = Buffer.alloc(0);
 
 export class Wire<Received, Sent> extends EventEmitter<{ message: [Received, Buffer]; close: [] }> {
+  readonly closed: Promise<void>;
+
+  readonly #undelivered = new Set<() => void>();
   readonly #input: Readable;
   readonly #output: Writable;
   #pieces: Buffer[] = [];
@@ -22,16 +26,21 @@ export class Wire<Received, Sent> extends EventEmitter<{ message: [Received, Buf
     [this.#input, this.#output] = [input, output];
     // The end of the input says all that an error would.
     for (const stream of [input, output]) stream.on('error', () => {});
-    input.on('data', (bytes: Buffer) => this.#receive(bytes));
-    input.once('close', () => {
-      output.destroy();
-      this.emit('close');
+    input.on('data', this.#receive).once('end', this.destroy);
+    this.closed = new Promise((resolve) => {
+      const close = (): void => {
+        output.destroy();
+        this.emit('close');
+        for (const done of [...this.#undelivered, resolve]) done();
+      };
+      if (input.closed) queueMicrotask(close);
+      else input.once('close', close);
     });
   }
 
-  /** The peer is not keeping up. */
-  get isBehind(): boolean {
-    return this.#output.writableLength > 0;
+  /** What the peer has not taken yet. */
+  get unsentBytes(): number {
+    return this.#output.writableLength;
   }
 
   /** `onSent` is called once the system has the message, and it would survive this process. */
@@ -46,27 +55,44 @@ export class Wire<Received, Sent> extends EventEmitter<{ message: [Received, Buf
     if (onSent) this.#onSent.push(onSent);
   }
 
+  /** As `send`, but resolves once it has been sent or never will be. */
+  deliver(message: Sent, bytes?: Uint8Array): Promise<void> {
+    return new Promise((resolve) => {
+      if (this.#input.destroyed) return resolve();
+      const done = (): void => void (this.#undelivered.delete(done) && resolve());
+      this.#undelivered.add(done);
+      this.send(message, bytes, done);
+    });
+  }
+
   /** Sends what is left, and closes. */
   end(): void {
     this.flush();
     this.#output.end(() => this.#input.destroy());
   }
 
-  destroy(): void {
-    this.#input.destroy();
+  readonly destroy = (): void => void this.#input.destroy();
+
+  /** Leaves the stream to the caller. Nothing may have come after the last message. */
+  release(): void {
+    this.#input.off('data', this.#receive).off('end', this.destroy).pause();
   }
 
   readonly flush = (): void => {
     const [unsent, onSent] = [this.#unsent, this.#onSent];
     if (unsent.length === 0) return;
     [this.#unsent, this.#onSent] = [[], []];
+    // Bulk is not copied.
+    const last = (unsent.at(-1)?.length ?? 0) > COPIED_BYTES ? unsent.pop() : undefined;
+    const joined = unsent.length === 1 ? unsent[0] : Buffer.concat(unsent);
+    if (last) this.#output.write(joined);
     this.#output.write(
-      unsent.length === 1 ? unsent[0] : Buffer.concat(unsent),
+      last ?? joined,
       onSent.length > 0 ? (error) => onSent.forEach((tell) => tell(error)) : undefined,
     );
   };
 
-  #receive(piece: Buffer): void {
+  readonly #receive = (piece: Buffer): void => {
     this.#pieces.push(piece);
     if ((this.#size += piece.length) < this.#wanted) return;
     let rest = this.#pieces.length === 1 ? piece : Buffer.concat(this.#pieces);
@@ -95,7 +121,7 @@ export class Wire<Received, Sent> extends EventEmitter<{ message: [Received, Buf
       rest = rest.subarray(end);
     }
     [this.#pieces, this.#size] = [rest.length > 0 ? [rest] : [], rest.length];
-  }
+  };
 }
 
 function parse(text: string): object | undefined {

@@ -1,0 +1,48 @@
+import type { Readable } from 'node:stream';
+import type { SudoAsker } from '../client/api.js';
+import { askSecret, canAsk, decodeText } from './input.js';
+import { usageError } from './failure.js';
+import { askOnOwnTerminal } from './own-terminal.js';
+import { withScreen } from './show/screen.js';
+import { note } from './terminal.js';
+
+const MAX_PASSWORD_BYTES = 4096;
+
+/** The first line, and all that follows it, which may be a job's input. */
+export async function splitFirstLine(
+  input: Readable,
+): Promise<[line: string, rest: AsyncIterable<Uint8Array>]> {
+  const pieces = input[Symbol.asyncIterator]() as AsyncIterableIterator<Buffer>;
+  let head = Buffer.alloc(0);
+  for (
+    let next;
+    !head.includes('\n') && head.length <= MAX_PASSWORD_BYTES && !(next = await pieces.next()).done;
+  )
+    head = Buffer.concat([head, next.value]);
+  const end = head.includes('\n') ? head.indexOf('\n') : head.length;
+  if (end > MAX_PASSWORD_BYTES) throw usageError('The first line of the input is too long for a password.');
+  async function* rest(): AsyncIterable<Uint8Array> {
+    yield head.subarray(end + 1);
+    yield* pieces;
+  }
+  return [decodeText(head.subarray(0, end)).replace(/\r$/, ''), rest()];
+}
+
+/** A password that was given is offered once. Otherwise the person is asked, if there is one. */
+export function sudoAsker(given: string | undefined): SudoAsker {
+  let unused = given;
+  return async ({ machineName, prompt, isAgain }, signal) => {
+    if (given !== undefined) {
+      const password = isAgain ? null : (unused ?? null);
+      unused = undefined;
+      return password;
+    }
+    const question = `${machineName}${isAgain ? ' asks again (Enter to leave it out)' : ''}: ${prompt || 'Password for sudo:'} `;
+    const answer = await withScreen(() =>
+      canAsk() ? askSecret(question, signal) : askOnOwnTerminal(question, signal),
+    );
+    if (answer === undefined)
+      note('sudo wants a password, and there is no terminal. Pipe it in with --sudo-password-stdin.');
+    return answer || null;
+  };
+}

@@ -1,0 +1,81 @@
+/** The machine's end of a transfer. It is a job's program, so it has the job's account, sudo, limits and record. */
+import { once } from 'node:events';
+import { writeSync } from 'node:fs';
+import { createServer, type Socket } from 'node:net';
+import { Conversation, type Note } from '../../link/files/conversation.js';
+import { placeFor, type Place } from '../../link/files/destination.js';
+import { problemWith } from '../../link/files/file-work.js';
+import { receiveFiles } from '../../link/files/receiver.js';
+import { sendFiles } from '../../link/files/sender.js';
+import { errorMessage, SysadmError } from '../../protocol/errors.js';
+import type { FileOrder } from '../../protocol/jobs.js';
+import { withSocketName } from './socket-names.js';
+
+const PATIENCE_MINUTES = 30;
+
+class Transfer {
+  readonly #order: FileOrder;
+  readonly #printed = new Set<string>();
+  #place: Place | undefined;
+  #hasFailed = false;
+
+  constructor(order: FileOrder) {
+    this.#order = order;
+  }
+
+  readonly print = ({ key, text, isProblem }: Note): void => {
+    if (this.#printed.has(key)) return;
+    this.#printed.add(key);
+    this.#hasFailed ||= isProblem;
+    const bytes = Buffer.from(text);
+    for (let done = 0; done < bytes.length;) done += writeSync(1, bytes, done);
+  };
+
+  end(problem?: string): never {
+    if (problem) this.print({ key: '', text: `${problem}\n`, isProblem: true });
+    process.exit(this.#hasFailed ? 1 : 0);
+  }
+
+  /** Each connection starts over, and finds what the last one has done. It returns only if the link is lost. */
+  async converse(socket: Socket): Promise<void> {
+    const [talk, { direction, path, mode, isDryRun }] = [new Conversation(socket, this.print), this.#order];
+    try {
+      if (direction === 'get') await sendFiles(talk, { sources: [path], onNote: this.print });
+      else {
+        this.#place ??= await placeFor(path);
+        await receiveFiles(talk, { place: this.#place, mode, isDryRun, onNote: this.print });
+      }
+      await talk.hear('done');
+      this.end();
+    } catch (error) {
+      if (!(error instanceof SysadmError)) this.end(problemWith(path, error).text.trim());
+      if (error.code !== 'unreachable') this.end(errorMessage(error));
+    }
+  }
+}
+
+export async function filesHelper([socketPath = '', order = '']: string[]): Promise<void> {
+  // Unhandled, it opens Node's debugger.
+  process.on('SIGUSR1', () => {});
+  const transfer = new Transfer(JSON.parse(order) as FileOrder);
+  const giveUp = (): never =>
+    transfer.end(`The other end was away for ${PATIENCE_MINUTES} minutes. Run it again to resume.`);
+  let [patience, latest, turn] = [
+    setTimeout(giveUp, PATIENCE_MINUTES * 60_000),
+    undefined as Socket | undefined,
+    Promise.resolve(),
+  ];
+  const listener = createServer((socket) => {
+    clearTimeout(patience);
+    latest?.destroy();
+    latest = socket.on('error', () => {});
+    turn = turn.then(async () => {
+      if (!socket.destroyed) await transfer.converse(socket);
+      if (latest === socket) patience = setTimeout(giveUp, PATIENCE_MINUTES * 60_000);
+    });
+  });
+  // Under sudo the socket is root's, and its folder keeps others out.
+  const umask = process.umask(0);
+  await withSocketName(socketPath, (name) => once(listener.listen(name), 'listening'));
+  process.umask(umask);
+}
