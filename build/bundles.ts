@@ -65,7 +65,7 @@ const desktop: BuildOptions[] = [
   },
   {
     ...page,
-    entryPoints: ['renderer/results/terminal.ts'],
+    entryPoints: ['renderer/terminals/terminal.ts'],
     outfile: 'dist/renderer/terminal.js',
     format: 'esm',
   },

@@ -4,6 +4,7 @@ import { createInterface } from 'node:readline';
 import { Writable, type Readable } from 'node:stream';
 import { errorCode, errorMessage } from '../protocol/errors.js';
 import { formatBytes } from '../protocol/format.js';
+import { decodeText } from '../protocol/text.js';
 import { exitCodes, usageError } from './failure.js';
 
 const MAX_PASSWORD_BYTES = 4096;
@@ -88,16 +89,12 @@ export async function readInputFile(path: string, maxBytes: number): Promise<Buf
   });
 }
 
-/** UTF-8, or UTF-16 where a byte-order mark says so, as Windows PowerShell writes it. */
-export function decodeText(bytes: Buffer): string {
-  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch {
-    throw usageError('The input is not UTF-8 text. Save it as UTF-8.');
-  }
+export function toText(bytes: Buffer): string {
+  const text = decodeText(bytes);
+  if (text === undefined) throw usageError('The input is not UTF-8 text. Save it as UTF-8.');
+  return text;
 }
 
 export async function readPasswordFromStdin(): Promise<string> {
-  return decodeText(await readInputFile('-', MAX_PASSWORD_BYTES)).replace(/\r?\n$/, '');
+  return toText(await readInputFile('-', MAX_PASSWORD_BYTES)).replace(/\r?\n$/, '');
 }

@@ -5,7 +5,7 @@ import type { Credentials, RunRequest } from '../client/types.js';
 import { SysadmError } from '../protocol/errors.js';
 import { jobLimits } from '../protocol/jobs.js';
 import { usageError } from './failure.js';
-import { askSecret, canAsk, confirm, decodeText, readInputFile, readPasswordFromStdin } from './input.js';
+import { askSecret, canAsk, confirm, toText, readInputFile, readPasswordFromStdin } from './input.js';
 import { note, terminalSize } from './terminal.js';
 
 export const SELECTOR_HELP =
@@ -94,7 +94,7 @@ export function toPace({
 }
 
 async function readScript(path: string): Promise<string> {
-  const text = decodeText(await readInputFile(path, jobLimits.specBytes));
+  const text = toText(await readInputFile(path, jobLimits.specBytes));
   if (!text.trim()) throw usageError(`The script ${path} is empty.`);
   return text;
 }

@@ -7,7 +7,7 @@ import { addressOf, isRemote, LOCAL_MACHINE, traitsOf } from '../protocol/route.
 import { parseJsonArgument } from './commands/call.js';
 import { prepareFor } from './context.js';
 import { exitCodes, hasCode, usageError } from './failure.js';
-import { decodeText, readInputFile } from './input.js';
+import { toText, readInputFile } from './input.js';
 import { confirmFingerprint, readCredentials } from './options.js';
 import { printJson } from './terminal.js';
 
@@ -50,7 +50,7 @@ async function readRequests(flags: Flags): Promise<Message[]> {
     return [{ namespace, name, id: id || '0', args: parseJsonArgument(args, 'The value of -a') }];
   }
   const source = path === '-' ? 'The input' : path;
-  const content = parseJsonArgument(decodeText(await readInputFile(path, MAX_REQUEST_FILE_BYTES)), source);
+  const content = parseJsonArgument(toText(await readInputFile(path, MAX_REQUEST_FILE_BYTES)), source);
   return [content].flat().map((value, index) => {
     try {
       const request = toMessage(value);

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { SudoAsker } from '../client/api.js';
-import { askSecret, canAsk, decodeText } from './input.js';
+import { askSecret, canAsk, toText } from './input.js';
 import { usageError } from './failure.js';
 import { askOnOwnTerminal } from './own-terminal.js';
 import { withScreen } from './show/screen.js';
@@ -25,7 +25,7 @@ export async function splitFirstLine(
     yield head.subarray(end + 1);
     yield* pieces;
   }
-  return [decodeText(head.subarray(0, end)).replace(/\r$/, ''), rest()];
+  return [toText(head.subarray(0, end)).replace(/\r$/, ''), rest()];
 }
 
 /** A password that was given is offered once. Otherwise the person is asked, if there is one. */

@@ -4,7 +4,7 @@ import { basename, dirname, resolve, sep } from 'node:path';
 import { placeFor } from '../link/files/destination.js';
 import { problemWith } from '../link/files/file-work.js';
 import { SysadmError } from '../protocol/errors.js';
-import { jobLimits } from '../protocol/jobs.js';
+import { DRY_RUN_WORD } from '../protocol/jobs.js';
 import type { RunRequest } from './types.js';
 
 const MAX_NAMED = 20;
@@ -36,8 +36,8 @@ function absolute(path: string): string {
 }
 
 function labelled(words: string[], { isDryRun }: TransferOptions): RunRequest['steps'] {
-  const [verb = '', ...paths] = words.map((word) => word.slice(0, jobLimits.answerLength));
-  return [{ argv: [verb, ...(isDryRun ? ['--dry-run'] : []), ...paths] }];
+  const [verb = '', ...paths] = words;
+  return [{ argv: [verb, ...(isDryRun ? [DRY_RUN_WORD] : []), ...paths] }];
 }
 
 export async function putRequest(

@@ -6,18 +6,22 @@ import { Enroller } from './enroller.js';
 import { appHandlers } from './handlers/app.js';
 import { bridgeHandlers } from './handlers/bridges.js';
 import { enrollHandlers } from './handlers/enroll.js';
+import { fileHandlers } from './handlers/files.js';
 import type { HandlerParts } from './handlers/handler.js';
 import { keyHandlers } from './handlers/keys.js';
 import { listHandlers } from './handlers/lists.js';
 import { machineHandlers } from './handlers/machines.js';
 import { runHandlers, savedHandlers } from './handlers/runs.js';
+import { terminalHandlers } from './handlers/terminals.js';
 import { serveCalls } from './ipc.js';
+import { announceQuestions } from './notifications/announce-questions.js';
 import { announceRuns } from './notifications/announce-runs.js';
 import { watchMachines } from './notifications/machine-alerts.js';
 import { createNotifier } from './notifications/notifier.js';
 import { guardQuit } from './quit.js';
 import { RecentRuns } from './recent-runs.js';
 import { startsAtLogin } from './start-at-login.js';
+import { SudoQuestions } from './sudo-questions.js';
 import { showTray } from './tray/tray.js';
 import { Feed } from './window/feed.js';
 
@@ -32,22 +36,25 @@ export function startDesktop(
 
   const notify = createNotifier((route) => window.show(route));
   const enroller = new Enroller(client, (message) => window.isFocused || notify(message));
+  const sudoQuestions = new SudoQuestions(client, (message) => window.isFocused || notify(message));
   const recent = new RecentRuns(client);
   const feed = new Feed(client, {
     about: () => ({ version: app.getVersion(), home, usesScreenReader: app.accessibilitySupportEnabled }),
     enrollment: () => enroller.state,
     recentRuns: () => recent.list(),
+    sudoQuestion: () => sudoQuestions.current,
     preferences: () => preferences.current,
     startsAtLogin,
     notices: () => notices.list(),
   });
   notices.on('change', () => feed.touch('notices'));
   enroller.on('change', () => feed.touch('enrollment'));
-  recent.on('change', () => feed.touch('recentRuns'));
+  recent.on('change', () => feed.touch('recentRuns', 'shells'));
+  sudoQuestions.on('change', () => feed.touch('sudoQuestion'));
   window.on('closed', () => feed.disconnect());
   window.on('navigate', (route) => feed.navigate(route));
 
-  const parts: HandlerParts = { client, window, feed, preferences, notices, enroller };
+  const parts: HandlerParts = { client, window, feed, preferences, notices, enroller, sudoQuestions };
   serveCalls(window, feed, client.log, {
     ...appHandlers(parts),
     ...machineHandlers(parts),
@@ -55,6 +62,8 @@ export function startDesktop(
     ...enrollHandlers(parts),
     ...bridgeHandlers(parts),
     ...runHandlers(parts),
+    ...terminalHandlers(parts),
+    ...fileHandlers(parts),
     ...savedHandlers(parts),
     ...keyHandlers(parts),
   });
@@ -69,6 +78,7 @@ export function startDesktop(
     onFailure: tray.markFailure,
     onProblem: (text) => notices.add(text),
   });
+  announceQuestions(client, notify, isWatched);
   const alerts = watchMachines(client, preferences, notify);
 
   powerMonitor.on('resume', () => {

@@ -1,4 +1,4 @@
-/** The system's own dialogs. Paths come only from these, never from the window. */
+/** The system's own dialogs. Paths come only from these or from a drop, never from the page. */
 import { app, BrowserWindow, dialog, type FileFilter } from 'electron';
 import { open, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -36,6 +36,14 @@ export async function chooseFile(title: string, filters: FileFilter[]): Promise<
     properties: ['openFile', 'showHiddenFiles'],
   });
   return filePaths[0];
+}
+
+export async function chooseFiles(title: string): Promise<string[]> {
+  const { filePaths } = await dialog.showOpenDialog(parent(), {
+    title,
+    properties: ['openFile', 'multiSelections', 'showHiddenFiles'],
+  });
+  return filePaths;
 }
 
 export async function chooseFolder(title: string): Promise<string | undefined> {

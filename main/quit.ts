@@ -24,11 +24,13 @@ export function guardQuit(client: Client, server: EmbeddedServer, window: MainWi
 
   async function mayQuit(): Promise<boolean> {
     if (!server.isRunning || client.machines.status(LOCAL_MACHINE).state !== 'online') return true;
-    const jobs = await client.machines.runningJobs(LOCAL_MACHINE).catch(() => []);
+    const running = await client.machines.runningJobs(LOCAL_MACHINE).catch(() => []);
+    const jobs = running.filter(({ options }) => !options?.loginShell);
     if (jobs.length === 0) return true;
     return confirm({
       message: `Quit and stop ${plural(jobs.length, 'job')} on this computer?`,
-      detail: 'Jobs on other machines go on, and their results are fetched at the next start.',
+      detail:
+        'Terminals stay open. Jobs on other machines go on, and their results are fetched at the next start.',
       action: 'Quit and stop',
     });
   }

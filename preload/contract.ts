@@ -1,5 +1,5 @@
 /** All that passes between main and the window. Main owns the state; the window calls, and is sent changes. */
-import type { BridgesApi, MachinesApi } from '../client/api.js';
+import type { BridgesApi, MachinesApi, RerunOptions } from '../client/api.js';
 import type { Examination } from '../protocol/examination.js';
 import type {
   EnrollOutcome,
@@ -32,10 +32,11 @@ import type {
   RunResult,
   RunSummary,
   SavedCommand,
+  SudoQuestion,
   VaultState,
 } from '../client/types.js';
 import type { ErrorCode } from '../protocol/errors.js';
-import type { Step } from '../protocol/jobs.js';
+import type { OutputKind, Step, TerminalSize } from '../protocol/jobs.js';
 import type { Reply as ServerReply } from '../protocol/subsystems/all.js';
 
 export const CALL_CHANNEL = 'sysadm:call';
@@ -43,6 +44,7 @@ export const CHANGES_CHANNEL = 'sysadm:changes';
 
 export type Route =
   | { screen: 'run'; runId?: string }
+  | { screen: 'terminals'; runId?: string }
   | { screen: 'machines'; machineId?: string }
   | { screen: 'history' | 'saved' | 'keys' | 'bridges' | 'settings' };
 
@@ -80,6 +82,9 @@ export interface AppState {
   saved: SavedCommand[];
   /** Those still running, then the latest that have ended. */
   recentRuns: RunSummary[];
+  /** This profile's open terminals, oldest first. */
+  shells: RunSummary[];
+  sudoQuestion: (SudoQuestion & { id: number; command: string }) | null;
   /** Rises when runs are deleted. */
   deletions: number;
   /** The one named in `runs.show`. */
@@ -99,6 +104,24 @@ export interface Changes {
   /** Positions in the shown run with new output. The bytes wait in main until a terminal asks for them. */
   output?: number[];
   navigate?: Route;
+}
+
+export type TerminalEvent =
+  | { type: 'screen' | 'output'; bytes: Uint8Array }
+  | { type: 'live'; isLive: boolean }
+  | { type: 'end'; problem: string | null };
+
+/** Their paths stay in main. */
+export interface ChosenFiles {
+  id: number;
+  names: string[];
+}
+
+export interface FileOptions {
+  machineIds: string[];
+  sudo?: true;
+  mode?: number;
+  isDryRun?: boolean;
 }
 
 /** A call that opens a file dialog gives false or null if the person cancels it. */
@@ -155,8 +178,11 @@ export interface Calls {
   'bridges.remove'(id: string): void;
 
   /** Gives the run's id, like `runs.rerun`. */
-  'runs.start'(request: RunRequest): string;
-  'runs.rerun'(id: string, which: 'all' | 'failed'): string;
+  'runs.start'(request: RunRequest, input?: string): string;
+  'runs.rerun'(id: string, which: 'all' | 'failed', changes?: RerunOptions['changes']): string;
+  /** Gives the positions that took it. */
+  'runs.answer'(id: string, questions: { position: number; id: number }[], text: string): number[];
+  'runs.answerSudo'(questionId: number, password: string | null): void;
   /** Says which run is on screen. */
   'runs.show'(id: string | null): void;
   'runs.cancel'(id: string): void;
@@ -167,10 +193,25 @@ export interface Calls {
   'runs.recall'(index: number): Step[] | null;
   'runs.groups'(id: string): ResultGroup[];
   'runs.diff'(id: string, basePosition: number, position: number): DiffLine[];
-  'runs.readOutput'(id: string, position: number, offset: number): OutputSlice;
-  'runs.saveOutput'(id: string, position: number): boolean;
+  'runs.readOutput'(id: string, position: number, offset: number, kind?: OutputKind): OutputSlice;
+  'runs.saveOutput'(id: string, position: number, kind?: OutputKind): boolean;
   'runs.export'(format: 'json' | 'csv', query: HistoryQuery): boolean;
   'runs.setLimits'(limits: Partial<HistoryLimits>): void;
+
+  /** Gives the number by which the next four know it. */
+  'terminals.attach'(runId: string, position: number, size: TerminalSize): number;
+  /** Waits until there is something. The next piece is asked for once this one is drawn. */
+  'terminals.read'(attachment: number): TerminalEvent[];
+  'terminals.type'(attachment: number, keys: Uint8Array): void;
+  'terminals.resize'(attachment: number, size: TerminalSize): void;
+  'terminals.detach'(attachment: number): void;
+
+  'files.choose'(kind: 'files' | 'folder'): ChosenFiles | null;
+  /** Only the preload makes this call, for files that a person has dropped. */
+  'files.dropped'(paths: string[]): ChosenFiles;
+  /** These two give the run's id. */
+  'files.put'(chosen: number, remote: string, options: FileOptions): string;
+  'files.get'(remote: string, options: FileOptions): string | null;
 
   'saved.save'(command: SavedCommand, replacing: string | null): void;
   'saved.remove'(name: string): void;
@@ -201,6 +242,8 @@ export type Reply =
 /** `window.sysadm`. */
 export interface WindowApi {
   call(name: CallName, args: unknown[]): Promise<Reply>;
+  /** The reply to `files.dropped`. */
+  takeDropped(files: File[]): Promise<Reply>;
   /** Gives the function that unsubscribes. */
   onChanges(listener: (changes: Changes) => void): () => void;
 }

@@ -1,8 +1,12 @@
-import { contextBridge, ipcRenderer } from 'electron';
-import { CALL_CHANNEL, CHANGES_CHANNEL, type Changes, type WindowApi } from './contract.js';
+import { contextBridge, ipcRenderer, webUtils } from 'electron';
+import { CALL_CHANNEL, CHANGES_CHANNEL, type CallName, type Changes, type WindowApi } from './contract.js';
+
+const DROPPED: CallName = 'files.dropped';
 
 const api: WindowApi = {
-  call: (name, args) => ipcRenderer.invoke(CALL_CHANNEL, name, args),
+  // The page may name no path. It cannot make a File that has one.
+  call: (name, args) => ipcRenderer.invoke(CALL_CHANNEL, name === DROPPED ? '' : name, args),
+  takeDropped: (files) => ipcRenderer.invoke(CALL_CHANNEL, DROPPED, [files.map(webUtils.getPathForFile)]),
   onChanges(listener) {
     // The event stays here: it would hand the page all of ipcRenderer.
     const forward = (_event: unknown, changes: Changes): void => listener(changes);

@@ -166,3 +166,12 @@ export function formatSteps(steps: readonly Step[]): string {
 export function formatJob({ steps, sudo }: Pick<JobSpec, 'steps' | 'sudo'>): string {
   return `${sudo ? 'sudo ' : ''}${formatSteps(steps)}`;
 }
+
+export const DRY_RUN_WORD = '--dry-run';
+
+/** The label of a transfer that was only tried out, for the real one. */
+export function withoutDryRun(steps: readonly Step[]): Step[] {
+  return steps.map((step) =>
+    'argv' in step && step.argv[1] === DRY_RUN_WORD ? { argv: step.argv.toSpliced(1, 1) } : step,
+  );
+}

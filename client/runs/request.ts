@@ -1,7 +1,7 @@
 import * as z from 'zod/mini';
 import { SysadmError } from '../../protocol/errors.js';
 import { jobSpecSchema } from '../../protocol/job-schemas.js';
-import type { JobSpec } from '../../protocol/jobs.js';
+import { withoutDryRun, type JobSpec } from '../../protocol/jobs.js';
 import { validate } from '../../protocol/validate.js';
 import type { RerunOptions } from '../api.js';
 import type { RunRequest } from '../types.js';
@@ -25,7 +25,7 @@ export function changed(
   const real = isForReal &&
     files?.isDryRun && {
       files: { ...files, isDryRun: undefined },
-      steps: steps.map((step) => ('argv' in step ? { argv: step.argv.toSpliced(1, 1) } : step)),
+      steps: withoutDryRun(steps),
     };
   return { ...request, ...(sudo && { sudo }), ...(tty && { tty, splitStderr: undefined }), ...real };
 }

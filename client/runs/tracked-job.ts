@@ -137,7 +137,7 @@ export class TrackedJob extends EventEmitter<{ finished: [] }> {
       stepResults: status.stepResults.slice(0, jobLimits.steps),
       delivery: { ...this.record.delivery, jobNumber: status.number },
       question: question ? { ...question, text: toPlainLine(question.text) } : undefined,
-      ...(isComplete && this.#ownFindings(state)),
+      ...(isComplete && this.#ownFindings(status)),
     });
     return true;
   }
@@ -174,13 +174,15 @@ export class TrackedJob extends EventEmitter<{ finished: [] }> {
     if (lacksOf(start, this.owner.spec) === 'tty') this.update({ lacks: 'tty' });
   }
 
-  #ownFindings(state: JobStatus['state']): Partial<ResultRecord> {
+  #ownFindings({ state, exitCode }: JobStatus): Partial<ResultRecord> {
     const { fault } = this;
     if (fault && (state === 'succeeded' || (state === 'cancelled' && !fault.isOnlyIfUntold)))
       return { state: 'failed', exitCode: null, reason: toPlainLine(fault.reason, 500) };
     return {
       lacks:
-        state === 'succeeded' ? undefined : (lacksOf(this.#lastWords, this.owner.spec) ?? this.record.lacks),
+        state === 'succeeded'
+          ? undefined
+          : (lacksOf(this.#lastWords, this.owner.spec, exitCode) ?? this.record.lacks),
     };
   }
 }

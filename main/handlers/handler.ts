@@ -4,6 +4,7 @@ import type { CallName, Calls } from '../../preload/contract.js';
 import type { Enroller } from '../enroller.js';
 import type { Notices } from '../notices.js';
 import type { PreferenceStore } from '../preferences.js';
+import type { SudoQuestions } from '../sudo-questions.js';
 import type { Feed } from '../window/feed.js';
 import type { MainWindow } from '../window/main-window.js';
 
@@ -14,6 +15,7 @@ export interface HandlerParts {
   preferences: PreferenceStore;
   notices: Notices;
   enroller: Enroller;
+  sudoQuestions: SudoQuestions;
 }
 
 /** Every call of the contract whose name starts with `Group.`, each with the schema of its arguments. */

@@ -48,7 +48,8 @@ export function announceRuns({ client, preferences, notify, isWatched, onFailure
     const wanted = unseen.filter((run) =>
       wantsNotification(run, preferences.current, (id) => policies.get(id)),
     );
-    if (unseen.some(({ state, startedBy }) => state === 'failed' && startedBy === null)) onFailure();
+    if (unseen.some(({ state, startedBy, isShell }) => state === 'failed' && startedBy === null && !isShell))
+      onFailure();
 
     const isFlood = wanted.length > MAX_AT_ONCE;
     if (isFlood) {

@@ -13,6 +13,9 @@ export function wantsNotification(
   policyOf: (machineId: string) => NotifyPolicy | null | undefined,
 ): boolean {
   if (run.startedBy !== null && !preferences.notifyOthersJobs) return false;
+  // Whoever leaves a shell knows that it has ended, whatever its last command gave.
+  if (run.isShell && run.results.every(({ state, exitCode }) => exitCode !== null || state === 'cancelled'))
+    return false;
   return run.results.some(({ machineId, state }) => {
     const policy = policyOf(machineId) ?? preferences.notify;
     return policy === 'always' || (policy === 'failure' && isFailure(state));

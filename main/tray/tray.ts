@@ -2,7 +2,7 @@ import { app, Menu, Tray, type MenuItemConstructorOptions } from 'electron';
 import type { Client } from '../../client/api.js';
 import { errorMessage } from '../../protocol/errors.js';
 import { plural } from '../../protocol/format.js';
-import { formatSteps } from '../../protocol/jobs.js';
+import { formatJob } from '../../protocol/jobs.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { confirm } from '../dialogs.js';
 import { iconPath } from '../icons.js';
@@ -39,7 +39,7 @@ export function showTray({ client, window, recent, preferences, notify }: Parts)
     const count = request.machineIds.length;
     const question = {
       message: `Run "${name}" on ${plural(count, 'machine')}?`,
-      detail: toPlainLine(formatSteps(request.steps), 400),
+      detail: toPlainLine(formatJob(request), 400),
       action: 'Run',
     };
     if (count < preferences.current.confirmFrom || (await confirm(question))) client.runs.start(request);

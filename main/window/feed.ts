@@ -5,6 +5,7 @@ import { throttled } from '../throttled.js';
 
 /** However busy the fleet is, the window redraws no more often than this. */
 const BATCH_MS = 50;
+const MAX_RUNNING = 1000;
 
 type Sources = { [Key in keyof AppState]: () => AppState[Key] };
 
@@ -34,7 +35,7 @@ export class Feed {
     client: Client,
     appSources: Pick<
       Sources,
-      'about' | 'enrollment' | 'recentRuns' | 'preferences' | 'startsAtLogin' | 'notices'
+      'about' | 'enrollment' | 'recentRuns' | 'sudoQuestion' | 'preferences' | 'startsAtLogin' | 'notices'
     >,
   ) {
     const { machines, bridges, runs } = client;
@@ -49,6 +50,11 @@ export class Feed {
       vault: () => client.vault.state(),
       rotation: () => this.#rotation,
       saved: () => client.saved.list(),
+      shells: () =>
+        runs
+          .list({ state: 'running', limit: MAX_RUNNING })
+          .filter(({ isShell, startedBy }) => isShell && startedBy === null)
+          .reverse(),
       deletions: () => this.#deletions,
       limits: () => runs.limits(),
       shownRun: () => {

@@ -10,6 +10,7 @@ import { composeFor } from '../run/composer-state.js';
 import { useStatus } from '../state/app-state.js';
 import { call } from '../state/call.js';
 import { navigate } from '../state/route.js';
+import { openTerminal } from '../terminals/open-terminal.js';
 import { Button, WorkButton } from '../ui/button.js';
 import { confirm, DialogForm, openDialog } from '../ui/dialog.js';
 import { TextField } from '../ui/fields.js';
@@ -92,6 +93,8 @@ export function MachineMenu({ machine }: { machine: Machine }): ReactNode {
       label={`More for ${machineLabel(machine.name)}`}
       items={[
         { label: 'Run a command', onSelect: () => composeFor([machine.id]) },
+        { label: 'Open terminal', onSelect: () => openTerminal(machine.id) },
+        { label: 'Open terminal as root', onSelect: () => openTerminal(machine.id, true) },
         { label: 'Edit…', onSelect: () => openEditMachine(machine) },
         { label: 'Diagnose…', onSelect: () => openDoctor(machine) },
         takesPassword &&

@@ -1,4 +1,4 @@
-import { ArrowLeft, Play, Server, Unplug } from 'lucide-react';
+import { ArrowLeft, Play, Server, SquareTerminal, Unplug } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { Machine } from '../../client/types.js';
 import { isRemote } from '../../protocol/route.js';
@@ -7,6 +7,7 @@ import { RegisteredKeys } from '../keys/registered-keys.js';
 import { composeFor } from '../run/composer-state.js';
 import { useApp, useStatus } from '../state/app-state.js';
 import { navigate } from '../state/route.js';
+import { openTerminal } from '../terminals/open-terminal.js';
 import { Button, IconButton } from '../ui/button.js';
 import { EmptyState } from '../ui/feedback.js';
 import { ScreenHeader } from '../ui/layout.js';
@@ -70,6 +71,9 @@ export function MachinePage({ machineId }: { machineId: string }): ReactNode {
       >
         <Button icon={Play} onClick={() => composeFor([machineId])}>
           Run a command
+        </Button>
+        <Button icon={SquareTerminal} onClick={() => openTerminal(machineId)}>
+          Open terminal
         </Button>
         <MachineMenu machine={machine} />
       </ScreenHeader>

@@ -59,7 +59,7 @@ export function useWhereabouts({ route }: Machine): string {
 }
 
 function MachineRow({ machine }: { machine: Machine }): ReactNode {
-  const { state, reason, isOutdated } = useStatus(machine.id);
+  const { state, reason, isOutdated, runsAs } = useStatus(machine.id);
   const samples = useHealth(machine.id)?.history ?? [];
   return (
     <>
@@ -70,6 +70,7 @@ function MachineRow({ machine }: { machine: Machine }): ReactNode {
           </RowLink>
           <span>
             {isOutdated && <span className="warn">Out of date · </span>}
+            {runsAs && `Runs as ${runsAs} · `}
             {useWhereabouts(machine)}
           </span>
         </span>

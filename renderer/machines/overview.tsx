@@ -95,7 +95,7 @@ function Disks({ machineId }: { machineId: string }): ReactNode {
 }
 
 export function Overview({ machine }: { machine: Machine }): ReactNode {
-  const { rights, isOutdated } = useStatus(machine.id);
+  const { rights, isOutdated, runsAs } = useStatus(machine.id);
   const whereabouts = useWhereabouts(machine);
   const identity = useApp(({ identities }) =>
     identities.find(({ id, isDefault }) => (machine.identityId ? id === machine.identityId : isDefault)),
@@ -120,7 +120,8 @@ export function Overview({ machine }: { machine: Machine }): ReactNode {
             rows={[
               ['Route', addressOf(machine) ? `Direct, to ${whereabouts}` : whereabouts],
               ['Server', isOutdated && 'Out of date'],
-              ['Account', machine.user],
+              ['Logs in as', machine.user],
+              ['Jobs run as', runsAs ?? 'Not known: this server does not say'],
               ['Key', machine.fingerprint && identity?.name],
               ['Fingerprint', machine.fingerprint && <span className="mono">{machine.fingerprint}</span>],
               ['SSH', machine.sshTarget],

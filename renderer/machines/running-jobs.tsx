@@ -1,7 +1,7 @@
 import { SquareTerminal } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { Machine } from '../../client/types.js';
-import { formatSteps } from '../../protocol/jobs.js';
+import { formatJob } from '../../protocol/jobs.js';
 import { stateLabels } from '../../protocol/outcome.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { composeFor } from '../run/composer-state.js';
@@ -52,16 +52,16 @@ export function RunningJobs({ machine }: { machine: Machine }): ReactNode {
               ['Actions', '76px'],
             ]}
           >
-            {({ id, steps, user, state, startedAt }) => (
+            {({ id, steps, options, user, state, startedAt }) => (
               <>
-                <Cell className="mono">{toPlainLine(formatSteps(steps), 200)}</Cell>
+                <Cell className="mono">{toPlainLine(formatJob({ steps, ...options }), 200)}</Cell>
                 <Cell>{user}</Cell>
                 <Cell>
                   <Status state={state}>{stateLabels[state]}</Status>
                 </Cell>
                 <Cell className="muted">{startedAt !== null && <Elapsed since={startedAt} />}</Cell>
                 <Cell className="actions">
-                  <Button onClick={() => cancel(id, formatSteps(steps))}>Stop…</Button>
+                  <Button onClick={() => cancel(id, formatJob({ steps, ...options }))}>Stop…</Button>
                 </Cell>
               </>
             )}

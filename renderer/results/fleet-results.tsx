@@ -1,8 +1,8 @@
 import { useState, type ReactNode } from 'react';
-import type { ResultGroup, Run } from '../../client/types.js';
+import type { ResultGroup, Run, RunResult } from '../../client/types.js';
 import { formatDuration, plural } from '../../protocol/format.js';
 import { describeGroups, describeOutcome } from '../../protocol/outcome.js';
-import { machineLabel } from '../../protocol/run-wording.js';
+import { describeTransfers, machineLabel } from '../../protocol/run-wording.js';
 import { useQuery } from '../state/use-query.js';
 import { Segmented } from '../ui/fields.js';
 import { OptionList } from '../ui/option-list.js';
@@ -10,6 +10,14 @@ import { StateIcon } from '../ui/status.js';
 import { OutputPane } from './output-pane.js';
 
 const MAX_NAMED = 8;
+
+function describeRow(result: RunResult): ReactNode {
+  if (result.question)
+    return (
+      <span className="warn">waiting for {result.question.kind === 'sudo' ? 'a password' : 'an answer'}</span>
+    );
+  return (result.state === 'running' && describeTransfers([result.transfer])) || describeOutcome(result);
+}
 
 function GroupRow({ group, isOnly }: { group: ResultGroup; isOnly: boolean }): ReactNode {
   const { state, machineNames, isLargest } = group;
@@ -93,7 +101,7 @@ export function FleetResults({ run }: { run: Run }): ReactNode {
                 <span className="muted small nowrap">
                   {item.state === 'succeeded' && !item.exitCode && item.durationMs !== null
                     ? formatDuration(item.durationMs)
-                    : describeOutcome(item)}
+                    : describeRow(item)}
                 </span>
               </>
             )}

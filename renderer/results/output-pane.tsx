@@ -1,20 +1,22 @@
 import { useState, type ReactNode } from 'react';
 import type { ResultGroup, Run, RunResult } from '../../client/types.js';
-import { formatDuration } from '../../protocol/format.js';
-import { formatStep } from '../../protocol/jobs.js';
+import { formatBytes, formatDuration } from '../../protocol/format.js';
+import { formatStep, type OutputKind } from '../../protocol/jobs.js';
 import { isFinalResultState } from '../../protocol/outcome.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { machineLabel } from '../../protocol/run-wording.js';
 import { useApp } from '../state/app-state.js';
 import { navigate } from '../state/route.js';
+import { LiveTerminalView } from '../terminals/live-terminal-view.js';
 import { Button } from '../ui/button.js';
 import { Banner } from '../ui/feedback.js';
 import { Segmented } from '../ui/fields.js';
 import { Status } from '../ui/status.js';
 import { DiffView } from './diff-view.js';
+import { AnswerBar } from './offers.js';
 import { outcomeText } from './outcome-text.js';
 import { TerminalTools, TerminalView } from './terminal-view.js';
-import type { OutputTerminal } from './terminal.js';
+import type { OutputTerminal } from './output-terminal.js';
 
 const MAX_NAMED = 100;
 
@@ -79,12 +81,19 @@ interface OutputPaneProps {
 }
 
 export function OutputPane({ run, result, sameAs, base }: OutputPaneProps): ReactNode {
-  const [view, setView] = useState<'output' | 'diff'>('output');
+  const [view, setView] = useState<OutputKind | 'diff'>('output');
   const [chosenStep, setChosenStep] = useState(-1);
   const [terminal, setTerminal] = useState<OutputTerminal>();
   const step = result.stepResults[chosenStep];
   const names = (sameAs?.machineNames ?? [result.machineName]).map(machineLabel);
   const showsDiff = base && view === 'diff';
+  const { tty, splitStderr, files } = run.request;
+  const kind = splitStderr && view === 'errors' ? view : 'output';
+  const isLive = tty && !isFinalResultState(result.state);
+  const views: [typeof view, string][] = [['output', 'Output']];
+  if (splitStderr)
+    views.push(['errors', result.errorBytes ? `Errors (${formatBytes(result.errorBytes)})` : 'Errors']);
+  if (base && !files) views.push(['diff', 'Diff']);
 
   return (
     <div className="output">
@@ -95,18 +104,10 @@ export function OutputPane({ run, result, sameAs, base }: OutputPaneProps): Reac
             <span className="muted">{formatDuration(result.durationMs)}</span>
           )}
         </span>
-        {!showsDiff && <TerminalTools runId={run.id} position={result.position} terminal={terminal} />}
-        {base && (
-          <Segmented
-            label="Show"
-            value={view}
-            onChange={setView}
-            options={[
-              ['output', 'Output'],
-              ['diff', 'Diff'],
-            ]}
-          />
+        {!showsDiff && !isLive && (
+          <TerminalTools runId={run.id} position={result.position} kind={kind} terminal={terminal} />
         )}
+        {views.length > 1 && <Segmented label="Show" value={view} onChange={setView} options={views} />}
       </div>
       {names.length > 1 && (
         <p className="same-as" tabIndex={0}>
@@ -115,7 +116,15 @@ export function OutputPane({ run, result, sameAs, base }: OutputPaneProps): Reac
         </p>
       )}
       <Explanation result={result} />
-      {showsDiff ? (
+      <AnswerBar key={result.position} run={run} result={result} />
+      {isLive ? (
+        <LiveTerminalView
+          key={result.position}
+          runId={run.id}
+          position={result.position}
+          takesFocus={run.machineCount === 1}
+        />
+      ) : showsDiff ? (
         <DiffView runId={run.id} base={base} result={result} />
       ) : (
         <>
@@ -123,10 +132,16 @@ export function OutputPane({ run, result, sameAs, base }: OutputPaneProps): Reac
             <StepBar run={run} result={result} chosen={step ? chosenStep : -1} onChoose={setChosenStep} />
           )}
           <TerminalView
-            key={`${result.position} ${chosenStep}`}
+            key={`${result.position} ${chosenStep} ${kind}`}
+            kind={kind}
+            isDiff={files?.isDryRun}
             runId={run.id}
             result={result}
-            range={{ start: step?.outputStart ?? 0, end: step?.outputEnd ?? null }}
+            range={
+              kind === 'output' && step
+                ? { start: step.outputStart, end: step.outputEnd }
+                : { start: 0, end: null }
+            }
             onTerminal={setTerminal}
           />
         </>

@@ -4,13 +4,12 @@ import type { ResultState, Run } from '../../client/types.js';
 import { formatDuration } from '../../protocol/format.js';
 import { describeCounts, hasGoneWell, isFinalResultState, stateLabels } from '../../protocol/outcome.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
-import { describeTargets, runDuration } from '../../protocol/run-wording.js';
+import { describeTargets, describeTransfers, runDuration } from '../../protocol/run-wording.js';
 import { compose } from '../run/composer-state.js';
-import { toOptionsDraft, toStepDraft } from '../run/draft.js';
-import { startRun } from '../run/start-run.js';
+import { toDraft } from '../run/draft.js';
 import { nameTargets } from '../run/targets.js';
 import { openSavedEditor } from '../saved/saved-editor.js';
-import { appState, useApp } from '../state/app-state.js';
+import { useApp } from '../state/app-state.js';
 import { call } from '../state/call.js';
 import { closeRun } from '../state/route.js';
 import { Button } from '../ui/button.js';
@@ -19,6 +18,7 @@ import { Menu } from '../ui/menu.js';
 import { StateIcon, toneOf } from '../ui/status.js';
 import { Elapsed, Moment } from '../ui/time.js';
 import { attempt } from '../ui/toast.js';
+import { rerun } from './rerun.js';
 
 function Progress({ run: { counts, machineCount } }: { run: Run }): ReactNode {
   const states = (Object.keys(stateLabels) as ResultState[]).filter((state) => counts[state]);
@@ -62,26 +62,25 @@ function StopButton({ run }: { run: Run }): ReactNode {
 
 function EndedButtons({ run }: { run: Run }): ReactNode {
   const failed = run.results.filter((result) => !hasGoneWell(result));
-  function rerun(which: 'all' | 'failed'): void {
-    // Under today's names: another machine may have an old one.
-    const chosen = new Set((which === 'all' ? run.results : failed).map(({ machineId }) => machineId));
-    const names = appState.get().machines.flatMap(({ id, name }) => (chosen.has(id) ? [name] : []));
-    attempt(startRun(run.request, names, () => call('runs.rerun', run.id, which)));
-  }
+  const { files, stdin, isPartial } = run.request;
+  // What they would need is not kept.
+  if (stdin ?? isPartial) return null;
   return (
     <>
       {failed.length > 0 && failed.length < run.machineCount && (
-        <Button onClick={() => rerun('failed')}>Retry {failed.length} failed</Button>
+        <Button onClick={() => rerun(run, 'failed')}>Retry {failed.length} failed</Button>
       )}
-      <Button icon={RotateCw} onClick={() => rerun('all')}>
-        Run again
+      <Button icon={RotateCw} onClick={() => rerun(run, 'all')}>
+        {files?.isDryRun ? 'Preview again' : 'Run again'}
       </Button>
     </>
   );
 }
 
 function RunMenu({ run }: { run: Run }): ReactNode {
-  const job = { steps: run.request.steps.map(toStepDraft), options: toOptionsDraft(run.request) };
+  const job = toDraft(run.request);
+  const { files, loginShell, isPartial } = run.request;
+  const isCommand = !(files ?? loginShell ?? isPartial);
   function edit(): void {
     compose({ ...job, targets: run.request.machineIds });
     document.querySelector<HTMLElement>('.command textarea')?.focus();
@@ -101,8 +100,11 @@ function RunMenu({ run }: { run: Run }): ReactNode {
     <Menu
       label="More for this run"
       items={[
-        { label: 'Edit as a new run', onSelect: edit },
-        { label: 'Save for later…', onSelect: () => openSavedEditor({ ...job, name: '', selector }) },
+        isCommand && { label: 'Edit as a new run', onSelect: edit },
+        isCommand && {
+          label: 'Save for later…',
+          onSelect: () => openSavedEditor({ ...job, name: '', selector }),
+        },
         run.state !== 'running' && { label: 'Delete from history…', isDangerous: true, onSelect: remove },
       ]}
     />
@@ -112,6 +114,7 @@ function RunMenu({ run }: { run: Run }): ReactNode {
 export function RunHeader({ run }: { run: Run }): ReactNode {
   const isRunning = run.state === 'running';
   const duration = runDuration(run);
+  const moved = isRunning && describeTransfers(run.results.map(({ transfer }) => transfer));
   return (
     <header className="run-header">
       <div className="row">
@@ -124,6 +127,7 @@ export function RunHeader({ run }: { run: Run }): ReactNode {
             {run.title && <span>{run.title}</span>}
             <span>{describeTargets(run)}</span>
             {run.machineCount > 1 && <span>{describeCounts(run.counts)}</span>}
+            {moved && <span>{moved}</span>}
             {isRunning && run.cancelRequested && <span>cancelling</span>}
             {run.startedBy !== null && <span>started by {run.startedBy}</span>}
             {isRunning ? (

@@ -1,19 +1,31 @@
 import { Download } from 'lucide-react';
 import { useEffect, useRef, useState, type ReactNode } from 'react';
 import type { RunResult } from '../../client/types.js';
+import type { OutputKind } from '../../protocol/jobs.js';
 import { isFinalResultState } from '../../protocol/outcome.js';
 import { appState } from '../state/app-state.js';
 import { call } from '../state/call.js';
+import { loadTerminals } from '../terminals/load.js';
 import { CopyButton, IconButton } from '../ui/button.js';
 import { SearchField } from '../ui/fields.js';
 import { attempt, toast } from '../ui/toast.js';
 import { OutputPump, type OutputRange } from './output-pump.js';
-import type { OutputTerminal } from './terminal.js';
+import type { OutputTerminal } from './output-terminal.js';
+
+function colourDiff(text: string): string {
+  return text.replace(
+    /^[-+@].*/gm,
+    (line) => `\x1b[${{ '+': 32, '-': 31 }[line.charAt(0)] ?? 36}m${line}\x1b[0m`,
+  );
+}
 
 interface TerminalViewProps {
   runId: string;
   result: RunResult;
   range: OutputRange;
+  kind: OutputKind;
+  /** Its lines are coloured by their signs. */
+  isDiff?: boolean;
   onTerminal(terminal: OutputTerminal | undefined): void;
 }
 
@@ -21,9 +33,12 @@ export function TerminalView({
   runId,
   result,
   range: { start, end },
+  kind,
+  isDiff,
   onTerminal,
 }: TerminalViewProps): ReactNode {
-  const { position, outputBytes } = result;
+  const { position } = result;
+  const outputBytes = kind === 'errors' ? (result.errorBytes ?? 0) : result.outputBytes;
   const isFinal = isFinalResultState(result.state);
   const host = useRef<HTMLDivElement>(null);
   const [pump, setPump] = useState<OutputPump>();
@@ -33,13 +48,13 @@ export function TerminalView({
   useEffect(() => {
     let close: (() => void) | 'closed' | undefined;
     async function open(): Promise<void> {
-      const { OutputTerminal } = await import('./terminal.js');
+      const { OutputTerminal } = await loadTerminals();
       if (close || !host.current) return;
       const terminal = new OutputTerminal(host.current, appState.get().about.usesScreenReader);
       const ends = {
-        read: (offset: number) => call('runs.readOutput', runId, position, offset),
+        read: (offset: number) => call('runs.readOutput', runId, position, offset, kind),
         async write(text: string) {
-          await terminal.write(text);
+          await terminal.write(isDiff ? colourDiff(text) : text);
           setBlank(false);
           setFull(terminal.isFull);
         },
@@ -62,7 +77,7 @@ export function TerminalView({
       if (typeof close === 'function') close();
       close = 'closed';
     };
-  }, [runId, position, start, end, onTerminal]);
+  }, [runId, position, start, end, kind, isDiff, onTerminal]);
 
   useEffect(() => pump && attempt(pump.pump(outputBytes, isFinal)), [pump, outputBytes, isFinal]);
 
@@ -84,10 +99,12 @@ export function TerminalView({
 export function TerminalTools({
   runId,
   position,
+  kind,
   terminal,
 }: {
   runId: string;
   position: number;
+  kind: OutputKind;
   terminal: OutputTerminal | undefined;
 }): ReactNode {
   const [search, setSearch] = useState('');
@@ -95,7 +112,7 @@ export function TerminalTools({
   const find = (text: string, direction: 'here' | 'next' | 'previous'): void =>
     setMissing(!terminal?.find(text, direction) && text !== '');
   const save = async (): Promise<void> => {
-    if (await call('runs.saveOutput', runId, position)) toast('The output is saved.');
+    if (await call('runs.saveOutput', runId, position, kind)) toast('The output is saved.');
   };
   return (
     <>

@@ -1,17 +1,19 @@
-import { Bookmark, Play, Plus, SlidersHorizontal } from 'lucide-react';
+import { ArrowLeftRight, Bookmark, Play, Plus, SlidersHorizontal } from 'lucide-react';
 import { useRef, useState, type ReactNode } from 'react';
 import { errorMessage, SysadmError } from '../../protocol/errors.js';
 import { plural } from '../../protocol/format.js';
+import { chooseToSend, openFetch } from '../files/transfer-dialogs.js';
 import { openSavedEditor } from '../saved/saved-editor.js';
 import { useApp } from '../state/app-state.js';
 import { call } from '../state/call.js';
 import { useStore } from '../state/store.js';
 import { Button } from '../ui/button.js';
 import { Banner } from '../ui/feedback.js';
+import { Menu } from '../ui/menu.js';
 import { attempt } from '../ui/toast.js';
 import { compose, composition } from './composer-state.js';
-import { blankStep, toJob, toStepDraft, type StepDraft } from './draft.js';
-import { OptionsEditor } from './options-editor.js';
+import { blankStep, isScript, toJob, toStepDraft, type OptionsDraft, type StepDraft } from './draft.js';
+import { countOptions, MannerSwitches, OptionsEditor, ScriptArguments } from './options-editor.js';
 import { startRun } from './start-run.js';
 import { StepsEditor } from './steps-editor.js';
 import { TargetPicker } from './target-picker.js';
@@ -38,7 +40,7 @@ export function Composer(): ReactNode {
   const { targets, steps, options } = current;
   const machines = useApp((state) => state.machines);
   const chosen = resolveTargets(targets, machines);
-  const optionCount = Object.values(options).filter((value) => value.trim()).length;
+  const optionCount = countOptions(options);
   const [showsOptions, setShowsOptions] = useState(optionCount > 0);
   /** A complaint stands only until something is changed. */
   const [problem, setProblem] = useState<{ text: string; about: typeof current }>();
@@ -50,6 +52,8 @@ export function Composer(): ReactNode {
     compose({ steps: changed });
   }
 
+  const setOptions = (changed: OptionsDraft): void => compose({ options: changed });
+
   async function submit(form: HTMLFormElement): Promise<void> {
     const job = toJob(steps, options);
     if (chosen.length === 0) throw new SysadmError('invalid', 'Choose at least one machine.');
@@ -58,8 +62,17 @@ export function Composer(): ReactNode {
       job,
       chosen.map(({ name }) => name),
       async () => {
-        const runId = await call('runs.start', { ...job, machineIds: chosen.map(({ id }) => id) });
-        if (composition.get().steps === steps) setSteps([blankStep]);
+        const input = options.input || undefined;
+        const request = {
+          ...job,
+          stdin: input ? (true as const) : undefined,
+          machineIds: chosen.map(({ id }) => id),
+        };
+        const runId = await call('runs.start', request, input);
+        if (composition.get().steps !== steps) return runId;
+        setSteps([blankStep]);
+        // These belong to the one command.
+        setOptions({ ...composition.get().options, input: '', scriptName: '', scriptArguments: '' });
         return runId;
       },
     );
@@ -87,6 +100,7 @@ export function Composer(): ReactNode {
     >
       <TargetPicker targets={targets} onChange={(changed) => compose({ targets: changed })} />
       <StepsEditor steps={steps} onChange={setSteps} onRecall={recall.move} />
+      {isScript(steps) && <ScriptArguments options={options} onChange={setOptions} />}
       <div className="row indented composer-buttons">
         <Button kind="quiet" icon={Plus} onClick={() => setSteps([...steps, blankStep])}>
           Add step
@@ -102,14 +116,28 @@ export function Composer(): ReactNode {
         <Button kind="quiet" icon={Bookmark} onClick={save}>
           Save…
         </Button>
+        <Menu
+          label="Files"
+          trigger={
+            <Button kind="quiet" icon={ArrowLeftRight}>
+              Files
+            </Button>
+          }
+          items={[
+            { label: 'Send files…', onSelect: () => chooseToSend('files') },
+            { label: 'Send a folder…', onSelect: () => chooseToSend('folder') },
+            { label: 'Fetch a file or folder…', onSelect: openFetch },
+          ]}
+        />
         <span className="grow" />
+        <MannerSwitches options={options} onChange={setOptions} />
         <Button type="submit" kind="primary" icon={Play}>
           {chosen.length > 1 ? `Run on ${plural(chosen.length, 'machine')}` : 'Run'}
         </Button>
       </div>
       {showsOptions && (
         <div className="indented">
-          <OptionsEditor options={options} onChange={(changed) => compose({ options: changed })} />
+          <OptionsEditor options={options} onChange={setOptions} takesInput />
         </div>
       )}
       {problem?.about === current && (

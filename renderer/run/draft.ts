@@ -1,8 +1,8 @@
 /** A job as it is being typed, and how it becomes a request. */
 import type { RunRequest } from '../../client/types.js';
 import { SysadmError } from '../../protocol/errors.js';
-import { formatStep, jobLimits, type Step } from '../../protocol/jobs.js';
-import { parseTypedCommand } from '../../protocol/shell-words.js';
+import { DEFAULT_TERMINAL, formatStep, jobLimits, type Step } from '../../protocol/jobs.js';
+import { parseTypedCommand, quoteForShell } from '../../protocol/shell-words.js';
 
 export interface StepDraft {
   text: string;
@@ -17,9 +17,28 @@ export interface OptionsDraft {
   timeoutSeconds: string;
   okExitCodes: string;
   cwd: string;
+  sudo: boolean;
+  tty: boolean;
+  splitStderr: boolean;
+  input: string;
+  /** These two count when the command is a script. */
+  scriptName: string;
+  scriptArguments: string;
 }
 
-export type Job = Pick<RunRequest, 'steps' | 'batch' | 'maxFailures' | 'timeoutMs' | 'okExitCodes' | 'cwd'>;
+export type Job = Pick<
+  RunRequest,
+  | 'steps'
+  | 'batch'
+  | 'maxFailures'
+  | 'timeoutMs'
+  | 'okExitCodes'
+  | 'cwd'
+  | 'sudo'
+  | 'tty'
+  | 'splitStderr'
+  | 'script'
+>;
 
 export const blankStep: StepDraft = { text: '', shell: null };
 
@@ -32,19 +51,45 @@ export function toStepDraft(step: Step): StepDraft {
   return usesShell(draft) === 'shell' in step ? draft : { ...draft, shell: 'shell' in step };
 }
 
+export function isScript(drafts: StepDraft[]): boolean {
+  return /^\ufeff?#!/.test(drafts[0]?.text ?? '');
+}
+
+/** One with no "#!" line is run by sh, and here needs that line to be known for a script. */
+export function scriptDraft(script: string): StepDraft[] {
+  const draft = [{ text: script, shell: null }];
+  return isScript(draft) ? draft : [{ text: `#!/bin/sh\n${script}`, shell: null }];
+}
+
+export function toDraft(job: Job): { steps: StepDraft[]; options: OptionsDraft } {
+  return {
+    steps: job.script ? scriptDraft(job.script) : job.steps.map(toStepDraft),
+    options: toOptionsDraft(job),
+  };
+}
+
 export function toOptionsDraft({
   batch,
   maxFailures,
   timeoutMs,
   okExitCodes,
   cwd,
-}: Omit<Job, 'steps'>): OptionsDraft {
+  steps: [step] = [],
+  ...job
+}: Partial<Job>): OptionsDraft {
+  const [scriptName = '', ...words] = job.script && step && 'argv' in step ? step.argv : [];
   return {
     batch: String(batch ?? ''),
     maxFailures: String(maxFailures ?? ''),
     timeoutSeconds: timeoutMs ? String(timeoutMs / 1000) : '',
     okExitCodes: okExitCodes?.join(', ') ?? '',
     cwd: cwd ?? '',
+    sudo: job.sudo === true,
+    tty: job.tty !== undefined,
+    splitStderr: job.splitStderr === true,
+    input: '',
+    scriptName,
+    scriptArguments: words.map(quoteForShell).join(' '),
   };
 }
 
@@ -56,6 +101,18 @@ function toStep(draft: StepDraft): Step {
   if (usesShell(draft)) return { shell: draft.text };
   const { argv, problem } = parseTypedCommand(draft.text);
   return problem ? refuse(problem) : { argv };
+}
+
+function toScript(
+  [first, second]: StepDraft[],
+  { scriptName, scriptArguments }: OptionsDraft,
+): Pick<Job, 'steps' | 'script'> {
+  if (second) refuse('A script is a job by itself. Remove the other steps.');
+  const { argv, problem } = parseTypedCommand(`script ${scriptArguments}`);
+  return {
+    steps: [{ argv: argv.with(0, scriptName || 'script') }],
+    script: problem ? refuse(problem) : first?.text,
+  };
 }
 
 function toCount(text: string, name: string): number | undefined {
@@ -81,10 +138,15 @@ function toExitCodes(text: string): number[] | undefined {
 
 /** Throws a `SysadmError` that says what to mend. Empty steps are left out. */
 export function toJob(drafts: StepDraft[], options: OptionsDraft): Job {
-  const steps = drafts.filter(({ text }) => text.trim()).map(toStep);
-  if (steps.length === 0) refuse('Type a command.');
+  const filled = drafts.filter(({ text }) => text.trim());
+  if (filled.length === 0) refuse('Type a command.');
+  if (options.tty && (options.input || options.splitStderr))
+    refuse('In a terminal you type the input, and errors cannot be kept apart. Turn one of them off.');
   return {
-    steps,
+    ...(isScript(filled) ? toScript(filled, options) : { steps: filled.map(toStep) }),
+    sudo: options.sudo || undefined,
+    tty: options.tty ? DEFAULT_TERMINAL : undefined,
+    splitStderr: options.splitStderr || undefined,
     batch: toCount(options.batch, 'Machines at a time'),
     maxFailures: toCount(options.maxFailures, 'Stop after failures'),
     timeoutMs: toTimeout(options.timeoutSeconds),

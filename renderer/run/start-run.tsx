@@ -1,5 +1,5 @@
 import { plural } from '../../protocol/format.js';
-import { formatSteps } from '../../protocol/jobs.js';
+import { formatJob } from '../../protocol/jobs.js';
 import { machineLabel } from '../../protocol/run-wording.js';
 import { appState } from '../state/app-state.js';
 import { navigate } from '../state/route.js';
@@ -23,7 +23,7 @@ export async function startRun(
   const body = (
     <>
       <pre className="code" tabIndex={0}>
-        {formatSteps(job.steps)}
+        {formatJob(job)}
       </pre>
       <p>
         {machineNames.slice(0, MAX_NAMED).map(machineLabel).join(', ')}

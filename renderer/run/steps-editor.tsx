@@ -3,7 +3,7 @@ import { useId, type KeyboardEvent, type ReactNode } from 'react';
 import { parseTypedCommand } from '../../protocol/shell-words.js';
 import { IconButton } from '../ui/button.js';
 import { Switch } from '../ui/fields.js';
-import { usesShell, type StepDraft } from './draft.js';
+import { isScript, usesShell, type StepDraft } from './draft.js';
 
 const featureNames = {
   pipe: 'pipe',
@@ -32,7 +32,10 @@ interface StepFieldProps {
 
 function StepField({ step, index, onChange, onRemove, onRecall }: StepFieldProps): ReactNode {
   const id = useId();
-  const note = shellNote(step);
+  const isWholeScript = index === 0 && isScript([step]);
+  const note = isWholeScript
+    ? 'A script. It runs under its own #! line, and is removed afterwards.'
+    : shellNote(step);
 
   function onKeyDown(event: KeyboardEvent<HTMLTextAreaElement>): void {
     const { key, currentTarget: field } = event;
@@ -63,7 +66,13 @@ function StepField({ step, index, onChange, onRemove, onRecall }: StepFieldProps
           onChange={({ target: { value } }) => onChange({ text: value, shell: value ? step.shell : null })}
           onKeyDown={onKeyDown}
         />
-        <Switch label="Shell" checked={usesShell(step)} onChange={(shell) => onChange({ ...step, shell })} />
+        {!isWholeScript && (
+          <Switch
+            label="Shell"
+            checked={usesShell(step)}
+            onChange={(shell) => onChange({ ...step, shell })}
+          />
+        )}
         {onRemove && <IconButton icon={X} label={`Remove step ${index + 1}`} onClick={onRemove} />}
       </div>
       <p className="hint" id={`${id}-note`} aria-live="polite">

@@ -2,8 +2,8 @@ import { Plus } from 'lucide-react';
 import { useState, type ReactNode } from 'react';
 import { SysadmError } from '../../protocol/errors.js';
 import { plural } from '../../protocol/format.js';
-import { blankStep, toJob, type OptionsDraft, type StepDraft } from '../run/draft.js';
-import { OptionsEditor } from '../run/options-editor.js';
+import { blankStep, isScript, toJob, type OptionsDraft, type StepDraft } from '../run/draft.js';
+import { MannerSwitches, OptionsEditor, ScriptArguments } from '../run/options-editor.js';
 import { StepsEditor } from '../run/steps-editor.js';
 import { appState } from '../state/app-state.js';
 import { call } from '../state/call.js';
@@ -22,7 +22,7 @@ interface SavedDraft {
 }
 
 function SavedForm({ initial }: { initial: SavedDraft }): ReactNode {
-  const [draft, setDraft] = useState(initial);
+  const [draft, setDraft] = useState({ ...initial, options: { ...initial.options, input: '' } });
   const change = (changes: Partial<SavedDraft>): void => setDraft({ ...draft, ...changes });
   const { selector, steps, options } = draft;
   const matches = useQuery('machines.select', [selector]);
@@ -48,10 +48,14 @@ function SavedForm({ initial }: { initial: SavedDraft }): ReactNode {
         />
       </div>
       <StepsEditor steps={steps} onChange={(changed) => change({ steps: changed })} />
-      <div className="indented">
+      {isScript(steps) && (
+        <ScriptArguments options={options} onChange={(changed) => change({ options: changed })} />
+      )}
+      <div className="row spread indented">
         <Button kind="quiet" icon={Plus} onClick={() => change({ steps: [...steps, blankStep] })}>
           Add step
         </Button>
+        <MannerSwitches options={options} onChange={(changed) => change({ options: changed })} />
       </div>
       <OptionsEditor options={options} onChange={(changed) => change({ options: changed })} />
     </DialogForm>

@@ -1,10 +1,10 @@
 import { Bookmark, Play, Plus } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { SavedCommand } from '../../client/types.js';
-import { formatSteps } from '../../protocol/jobs.js';
+import { formatJob } from '../../protocol/jobs.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { LOCAL_MACHINE } from '../../protocol/route.js';
-import { blankStep, toOptionsDraft, toStepDraft } from '../run/draft.js';
+import { blankStep, toDraft, toOptionsDraft } from '../run/draft.js';
 import { startRun } from '../run/start-run.js';
 import { partLabel } from '../run/targets.js';
 import { appState, useApp } from '../state/app-state.js';
@@ -26,8 +26,7 @@ function edit(command: SavedCommand, name: string): void {
   openSavedEditor({
     name,
     selector: command.selector,
-    steps: command.steps.map(toStepDraft),
-    options: toOptionsDraft(command),
+    ...toDraft(command),
   });
 }
 
@@ -77,7 +76,7 @@ export function SavedScreen(): ReactNode {
               <Cell>
                 <RowLink onClick={() => edit(command, command.name)}>{command.name}</RowLink>
               </Cell>
-              <Cell className="mono muted">{toPlainLine(formatSteps(command.steps), 200)}</Cell>
+              <Cell className="mono muted">{toPlainLine(formatJob(command), 200)}</Cell>
               <Cell>{partLabel(command.selector)}</Cell>
               <Cell className="actions">
                 <Button

@@ -4,18 +4,21 @@ import type { Route } from '../../preload/contract.js';
 import { errorMessage } from '../../protocol/errors.js';
 import { BridgesScreen } from '../bridges/bridges-screen.js';
 import { EnrollmentBanner } from '../enroll/enrollment.js';
+import { listenForDrops } from '../files/drops.js';
 import { HistoryScreen } from '../history/history-screen.js';
 import { KeysScreen } from '../keys/keys-screen.js';
 import { VaultBanner } from '../keys/vault.js';
 import { MachinePage } from '../machines/machine-page.js';
 import { MachinesScreen } from '../machines/machines-screen.js';
 import { RunScreen } from '../run/run-screen.js';
+import { useSudoDialog } from '../run/sudo-dialog.js';
 import { SavedScreen } from '../saved/saved-screen.js';
 import { SettingsScreen } from '../settings/settings-screen.js';
 import { useApp } from '../state/app-state.js';
 import { call } from '../state/call.js';
 import { route } from '../state/route.js';
 import { useStore } from '../state/store.js';
+import { TerminalsScreen } from '../terminals/terminals-screen.js';
 import { IconButton } from '../ui/button.js';
 import { Dialogs } from '../ui/dialog.js';
 import { Banner, EmptyState } from '../ui/feedback.js';
@@ -27,6 +30,8 @@ function screenFor(at: Route): ReactNode {
   switch (at.screen) {
     case 'run':
       return <RunScreen runId={at.runId} />;
+    case 'terminals':
+      return <TerminalsScreen runId={at.runId} />;
     case 'machines':
       return at.machineId ? <MachinePage key={at.machineId} machineId={at.machineId} /> : <MachinesScreen />;
     case 'history':
@@ -81,6 +86,8 @@ function Notices(): ReactNode {
 export function App(): ReactNode {
   const at = useStore(route);
   useEffect(listenForShortcuts, []);
+  useEffect(listenForDrops, []);
+  useSudoDialog();
   return (
     <>
       <Sidebar at={at} />

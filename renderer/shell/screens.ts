@@ -2,6 +2,7 @@ import {
   Bookmark,
   History,
   KeyRound,
+  Play,
   Server,
   Settings,
   SquareTerminal,
@@ -10,13 +11,14 @@ import {
 } from 'lucide-react';
 import type { Route } from '../../preload/contract.js';
 
-/** In the sidebar's order, which also gives each its number key. */
-export const screens: { screen: Route['screen']; label: string; icon: LucideIcon }[] = [
-  { screen: 'run', label: 'Run', icon: SquareTerminal },
-  { screen: 'machines', label: 'Machines', icon: Server },
-  { screen: 'history', label: 'History', icon: History },
-  { screen: 'saved', label: 'Saved', icon: Bookmark },
-  { screen: 'keys', label: 'Keys', icon: KeyRound },
-  { screen: 'bridges', label: 'Bridges', icon: Waypoints },
-  { screen: 'settings', label: 'Settings', icon: Settings },
+/** In the sidebar's order. */
+export const screens: { screen: Route['screen']; key: string; label: string; icon: LucideIcon }[] = [
+  { screen: 'run', key: '1', label: 'Run', icon: Play },
+  { screen: 'terminals', key: '8', label: 'Terminals', icon: SquareTerminal },
+  { screen: 'machines', key: '2', label: 'Machines', icon: Server },
+  { screen: 'history', key: '3', label: 'History', icon: History },
+  { screen: 'saved', key: '4', label: 'Saved', icon: Bookmark },
+  { screen: 'keys', key: '5', label: 'Keys', icon: KeyRound },
+  { screen: 'bridges', key: '6', label: 'Bridges', icon: Waypoints },
+  { screen: 'settings', key: '7', label: 'Settings', icon: Settings },
 ];

@@ -2,7 +2,7 @@ import { flushSync } from 'react-dom';
 import { navigate } from '../state/route.js';
 import { screens } from './screens.js';
 
-const isMac = navigator.userAgent.includes('Macintosh');
+export const isMac = navigator.userAgent.includes('Macintosh');
 export const modifierName = isMac ? '⌘' : 'Ctrl+';
 
 function focus(selector: string): void {
@@ -14,7 +14,7 @@ function focus(selector: string): void {
 function onKeyDown(event: KeyboardEvent): void {
   if (!(isMac ? event.metaKey : event.ctrlKey) || event.altKey || document.querySelector('dialog[open]'))
     return;
-  const target = screens[Number(event.key) - 1];
+  const target = screens.find(({ key }) => key === event.key);
   if (target) navigate({ screen: target.screen });
   else if (event.key === 'f') focus('main input[type="search"]');
   else if (event.key === 'l') {

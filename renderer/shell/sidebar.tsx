@@ -21,20 +21,26 @@ function OnlineCount(): ReactNode {
 }
 
 export function Sidebar({ at }: { at: Route }): ReactNode {
-  const recentRuns = useApp((state) => state.recentRuns);
+  const recentRuns = useApp((state) => state.recentRuns).filter(({ isShell }) => !isShell);
+  const shellCount = useApp(({ shells }) => shells.length);
   return (
     <div className="sidebar">
       <nav aria-label="Screens">
-        {screens.map(({ screen, label, icon: Icon }, index) => (
+        {screens.map(({ screen, label, key, icon: Icon }) => (
           <button
             key={screen}
             type="button"
-            title={`${modifierName}${index + 1}`}
+            title={`${modifierName}${key}`}
             aria-current={screen === at.screen ? 'page' : undefined}
             onClick={() => navigate({ screen })}
           >
             <Icon aria-hidden />
             <span className="grow">{label}</span>
+            {screen === 'terminals' && shellCount > 0 && (
+              <span className="count" aria-hidden>
+                {shellCount}
+              </span>
+            )}
             {screen === 'machines' && <OnlineCount />}
           </button>
         ))}

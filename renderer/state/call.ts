@@ -1,4 +1,4 @@
-import type { CallName, Calls, WindowApi } from '../../preload/contract.js';
+import type { CallName, Calls, Reply, WindowApi } from '../../preload/contract.js';
 import { SysadmError } from '../../protocol/errors.js';
 
 declare global {
@@ -12,7 +12,10 @@ export async function call<Name extends CallName>(
   name: Name,
   ...args: Parameters<Calls[Name]>
 ): Promise<ReturnType<Calls[Name]>> {
-  const reply = await window.sysadm.call(name, args);
+  return valueOf<Name>(await window.sysadm.call(name, args));
+}
+
+export function valueOf<Name extends CallName>(reply: Reply): ReturnType<Calls[Name]> {
   if ('error' in reply) throw new SysadmError(reply.error.code, reply.error.message, reply.error.fingerprint);
   return reply.value as ReturnType<Calls[Name]>;
 }
