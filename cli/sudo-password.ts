@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { SudoAsker } from '../client/api.js';
+import { offerOnce } from '../client/attend/sudo-broker.js';
 import { askSecret, canAsk, toText } from './input.js';
 import { usageError } from './failure.js';
 import { askOnOwnTerminal } from './own-terminal.js';
@@ -30,13 +31,8 @@ export async function splitFirstLine(
 
 /** A password that was given is offered once. Otherwise the person is asked, if there is one. */
 export function sudoAsker(given: string | undefined): SudoAsker {
-  let unused = given;
+  if (given !== undefined) return offerOnce(given);
   return async ({ machineName, prompt, isAgain }, signal) => {
-    if (given !== undefined) {
-      const password = isAgain ? null : (unused ?? null);
-      unused = undefined;
-      return password;
-    }
     const question = `${machineName}${isAgain ? ' asks again (Enter to leave it out)' : ''}: ${prompt || 'Password for sudo:'} `;
     const answer = await withScreen(() =>
       canAsk() ? askSecret(question, signal) : askOnOwnTerminal(question, signal),

@@ -1,8 +1,9 @@
 /** The requests for copying files, whose paths mean what they do to `cp -r`. */
 import { stat } from 'node:fs/promises';
-import { basename, dirname, resolve, sep } from 'node:path';
+import { basename, resolve, sep } from 'node:path';
 import { placeFor } from '../link/files/destination.js';
 import { problemWith } from '../link/files/file-work.js';
+import { topNames } from '../link/files/sender.js';
 import { SysadmError } from '../protocol/errors.js';
 import { DRY_RUN_WORD } from '../protocol/jobs.js';
 import type { RunRequest } from './types.js';
@@ -49,6 +50,13 @@ export async function putRequest(
   if (sources.length === 0 || !remote)
     throw new SysadmError('invalid', 'Name what to send, and where it goes.');
   for (const source of sources) await stat(source).catch(refuse(source));
+  const tops = sources.flatMap(topNames).sort();
+  const repeated = tops.find((name, index) => name === tops[index + 1]);
+  if (repeated)
+    throw new SysadmError(
+      'invalid',
+      `Two sources are both named "${repeated}", so one would replace the other.`,
+    );
   // The machine is told only their names.
   const names = sources.slice(0, MAX_NAMED).map((source) => basename(resolve(source)) || sep);
   return {
@@ -67,7 +75,6 @@ export async function getRequest(
   const { isDryRun, ...rest } = options;
   if (!remote || !local) throw new SysadmError('invalid', 'Name what to fetch, and where it goes.');
   const { path, isFolder } = await placeFor(absolute(local)).catch(refuse(local));
-  await stat(dirname(path)).catch(refuse(dirname(path)));
   return {
     ...rest,
     steps: labelled(['get', remote], options),

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { Readable } from 'node:stream';
-import type { Client } from '../client/api.js';
+import type { Client, SudoAsker } from '../client/api.js';
+import { offerOnce } from '../client/attend/sudo-broker.js';
 import type { TransferOptions } from '../client/transfers.js';
 import type { RunRequest, RunResult } from '../client/types.js';
 import { SysadmError } from '../protocol/errors.js';
@@ -29,16 +30,14 @@ function toBytes(input: NonNullable<RunOptions['input']>): AsyncIterable<Uint8Ar
 /** Starts the library's runs, and gives their results in its own terms. */
 export class Runner {
   readonly #client: Client;
-  /** By run. Each is given out once, so a wrong one is tried once. */
-  readonly #passwords = new Map<string, string>();
+  /** By run. */
+  readonly #askers = new Map<string, SudoAsker>();
 
   constructor(client: Client) {
     this.#client = client;
-    client.runs.askSudoWith(async ({ runId }) => {
-      const password = this.#passwords.get(runId) ?? null;
-      this.#passwords.delete(runId);
-      return password;
-    });
+    client.runs.askSudoWith(
+      async (question, signal) => this.#askers.get(question.runId)?.(question, signal) ?? null,
+    );
   }
 
   common({ on = LOCAL_MACHINE, signal, sudo, timeoutMs, batch, maxFailures }: RunOptions): TransferOptions {
@@ -62,7 +61,7 @@ export class Runner {
       attended: true,
       input: input === undefined ? undefined : toBytes(input),
     });
-    if (typeof sudo === 'object') this.#passwords.set(id, sudo.password);
+    if (typeof sudo === 'object') this.#askers.set(id, offerOnce(sudo.password));
     const cancel = (): void => runs.cancel(id);
     signal?.addEventListener('abort', cancel);
     const results = runs
@@ -73,7 +72,7 @@ export class Runner {
       })
       .finally(() => {
         signal?.removeEventListener('abort', cancel);
-        this.#passwords.delete(id);
+        this.#askers.delete(id);
       });
     return { id, results };
   }

@@ -6,7 +6,9 @@ const DROPPED: CallName = 'files.dropped';
 const api: WindowApi = {
   // The page may name no path. It cannot make a File that has one.
   call: (name, args) => ipcRenderer.invoke(CALL_CHANNEL, name === DROPPED ? '' : name, args),
-  takeDropped: (files) => ipcRenderer.invoke(CALL_CHANNEL, DROPPED, [files.map(webUtils.getPathForFile)]),
+  // Not `files.map`, which could be the page's own.
+  takeDropped: (files) =>
+    ipcRenderer.invoke(CALL_CHANNEL, DROPPED, [Array.from(files, (file) => webUtils.getPathForFile(file))]),
   onChanges(listener) {
     // The event stays here: it would hand the page all of ipcRenderer.
     const forward = (_event: unknown, changes: Changes): void => listener(changes);

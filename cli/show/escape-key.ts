@@ -1,4 +1,7 @@
-export const ESCAPE_KEY = 0x1d;
+const ESCAPE_KEY = 0x1d;
+/** How xterm and kitty spell it once a program has asked them to tell more keys apart. */
+// eslint-disable-next-line no-control-regex -- they are escape codes
+const SPELT_OUT = /\x1b\[(27;5;93~|93;5u)/g;
 export const DETACH_HELP = 'Ctrl-] d';
 
 /** Ctrl-] and then d or a full stop detaches. Twice, it is sent once; before any other key, both are sent. */
@@ -7,7 +10,8 @@ export class EscapeKey {
 
   read(typed: Uint8Array): { keys: Uint8Array; isDetaching: boolean } {
     const keys: number[] = [];
-    for (const key of typed) {
+    const text = Buffer.from(typed).toString('latin1').replace(SPELT_OUT, String.fromCharCode(ESCAPE_KEY));
+    for (const key of Buffer.from(text, 'latin1')) {
       const wasPending = this.#isPending;
       this.#isPending = key === ESCAPE_KEY && !wasPending;
       if (wasPending && 'd.'.includes(String.fromCharCode(key)))

@@ -1,5 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { KeyQueue } from '../../link/key-queue.js';
 import type { Stream } from '../../link/streams/stream.js';
 import { Wire } from '../../link/wire.js';
 import { ApiError, errorMessage, SysadmError } from '../../protocol/errors.js';
@@ -15,7 +16,6 @@ const RECONNECT_MS = 500;
 /** Keys that get nothing back for this long have the link tested; after as long again it counts as lost. */
 const DOUBT_MS = 1000;
 const KEYS_AT_ONCE = 16 * 1024;
-const MAX_UNSENT_BYTES = 4 * 1024 * 1024;
 
 export interface AttachmentEvents {
   /** Reset the terminal, and then write this. */
@@ -39,7 +39,7 @@ export class Attachment extends EventEmitter<AttachmentEvents> {
   readonly #parts: AttachmentParts;
   #size: TerminalSize | undefined;
   #line: { wire: Wire<FromTerminal, ToTerminal>; stream: Stream; session: Session } | undefined;
-  #unsent = Buffer.alloc(0);
+  readonly #unsent = new KeyQueue();
   #isSending = false;
   #doubt: NodeJS.Timeout | undefined;
   #isPaused = false;
@@ -56,8 +56,8 @@ export class Attachment extends EventEmitter<AttachmentEvents> {
   }
 
   type(bytes: Uint8Array): void {
-    if (!this.isLive || this.#unsent.length > MAX_UNSENT_BYTES) return;
-    this.#unsent = Buffer.concat([this.#unsent, bytes]);
+    if (!this.isLive) return;
+    this.#unsent.add(bytes);
     if (!this.#isSending) void this.#send();
     this.#doubt ??= setTimeout(() => this.#test(), DOUBT_MS);
   }
@@ -123,11 +123,8 @@ export class Attachment extends EventEmitter<AttachmentEvents> {
   /** Each piece is dated as it leaves, so that a long paste on a slow link does not pass for stale. */
   async #send(): Promise<void> {
     this.#isSending = true;
-    while (this.#line && this.#unsent.length > 0) {
-      const piece = this.#unsent.subarray(0, KEYS_AT_ONCE);
-      this.#unsent = this.#unsent.subarray(piece.length);
-      await this.#line.wire.deliver({ type: 'keys', sentAt: Date.now() }, piece);
-    }
+    while (this.#line && this.#unsent.bytes.length > 0)
+      await this.#line.wire.deliver({ type: 'keys', sentAt: Date.now() }, this.#unsent.take(KEYS_AT_ONCE));
     this.#isSending = false;
   }
 
@@ -146,7 +143,7 @@ export class Attachment extends EventEmitter<AttachmentEvents> {
   }
 
   #setLive(isLive: boolean): void {
-    if (!isLive) this.#unsent = Buffer.alloc(0);
+    if (!isLive) this.#unsent.take(Infinity);
     if (isLive !== this.isLive && !this.#isClosed) this.emit('live', (this.isLive = isLive));
   }
 }

@@ -20,6 +20,14 @@ export interface BrokerParts {
   isShared(): boolean;
 }
 
+/** Answers with a password that was given beforehand, once: the broker passes it on if it proves right. */
+export function offerOnce(
+  password: string,
+): (question: Pick<SudoQuestion, 'isAgain'>) => Promise<string | null> {
+  const unused = [password];
+  return async ({ isAgain }) => (isAgain ? null : (unused.pop() ?? null));
+}
+
 /**
  * A run's sudo password. A person is asked once. What they give goes to one machine, and to the others only once
  * sudo there has accepted it, so that a slip cannot lock an account out.
@@ -28,6 +36,8 @@ export class SudoBroker {
   readonly #parts: BrokerParts;
   readonly #waiting: Asking[] = [];
   #proven: string | undefined;
+  /** It was on its way when the link went, and gets one more try. */
+  #unheard: string | undefined;
   #isDeclined = false;
   #isWorking = false;
 
@@ -44,7 +54,7 @@ export class SudoBroker {
   }
 
   close(): void {
-    this.#proven = undefined;
+    this.#proven = this.#unheard = undefined;
   }
 
   #answerUnasked({ question, send }: Asking): boolean {
@@ -65,11 +75,16 @@ export class SudoBroker {
 
   async #askPerson({ machineName, question, signal, send }: Asking): Promise<void> {
     const isAgain = question.isAgain === true;
-    const text = await this.#parts.ask({ machineName, prompt: question.text, isAgain }, signal);
+    const unheard = isAgain ? undefined : this.#unheard;
+    this.#unheard = undefined;
+    const text = unheard ?? (await this.#parts.ask({ machineName, prompt: question.text, isAgain }, signal));
     if (text === undefined || signal.aborted) return;
     this.#isDeclined ||= text === null && !isAgain;
     const isTrial = text !== null && this.#proven === undefined && this.#parts.isShared();
-    const { isProven, isTaken } = await send(text, isTrial);
+    const { isProven, isTaken } = await send(text, isTrial).catch((error: unknown) => {
+      if (unheard === undefined) this.#unheard = text ?? undefined;
+      throw error;
+    });
     if (isProven && text !== null) this.#proven = text;
     // Its question comes anew, and is the next to be put.
     else if (isTrial && !isTaken && !signal.aborted)

@@ -1,6 +1,6 @@
 /** This computer's end of a transfer. */
 import { existsSync } from 'node:fs';
-import { mkdir } from 'node:fs/promises';
+import { mkdir, realpath } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
 import { Conversation, type Note } from '../../link/files/conversation.js';
 import { receiveFiles } from '../../link/files/receiver.js';
@@ -25,8 +25,9 @@ async function fetchFiles(
   machineName: string,
   listeners: Listeners,
 ): Promise<void> {
-  const path = layout === 'each' ? join(local, machineName) : local;
-  if (layout === 'each' && !isDryRun) await mkdir(path, { recursive: true });
+  let path = layout === 'each' ? join(local, machineName) : local;
+  if (layout === 'each' && !isDryRun)
+    path = await mkdir(path, { recursive: true }).then(() => realpath(path));
   await receiveFiles(talk, {
     place: { path, isFolder: layout !== 'copy' },
     expectedTop: topNames(belowHome(remote) === '' ? '.' : remote),

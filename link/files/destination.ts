@@ -1,6 +1,6 @@
 import type { Stats } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
-import { join } from 'node:path';
+import { basename, dirname, join, sep } from 'node:path';
 import { errorCode } from '../../protocol/errors.js';
 import { misbehaviour, type Entry } from './conversation.js';
 
@@ -23,10 +23,12 @@ export function ifPresent(looking: Promise<Stats>): Promise<Stats | undefined> {
   );
 }
 
-/** As `cp` reads its last argument. This is the only link that is followed, since a person named it. */
+/** As `cp` reads its last argument. Links in this path alone are followed, since a person named it. */
 export async function placeFor(path: string): Promise<Place> {
   const facts = await ifPresent(stat(path));
-  return facts ? { path: await realpath(path), isFolder: facts.isDirectory() } : { path, isFolder: false };
+  if (facts) return { path: await realpath(path), isFolder: facts.isDirectory() };
+  const end = /[\\/]$/.test(path) ? sep : '';
+  return { path: join(await realpath(dirname(path)), basename(path)) + end, isFolder: false };
 }
 
 /** Gives each entry its path, and none a path outside the place. */

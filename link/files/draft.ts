@@ -1,27 +1,48 @@
+import { execFile } from 'node:child_process';
 import { createHash, randomBytes, type Hash } from 'node:crypto';
 import { constants, type Stats } from 'node:fs';
 import { lstat, open, readdir, rename, rm, type FileHandle } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { errorCode } from '../../protocol/errors.js';
-import { digestOf, hashStart, openPlain } from './file-work.js';
+import { digestOf, openPlain } from './file-work.js';
 
 /** Flushing as it goes leaves little to wait for at the end. */
 const FLUSH_EVERY_BYTES = 64 * 1024 * 1024;
 const DRAFT_NAME = /^\.sysadm-(\w+)-(\d+)-\w+\.part$/;
+/** By name, which no two share. */
 const inUse = new Set<string>();
 
 function tagOf(path: string): string {
   return createHash('sha256').update(basename(path)).digest('hex').slice(0, 16);
 }
 
-/** Beside the file, so that a rename puts it in place. */
-export function draftPath(path: string): string {
-  return join(dirname(path), `.sysadm-${tagOf(path)}-${process.pid}-${randomBytes(4).toString('hex')}.part`);
+export function beside(path: string, name: string): string {
+  return join(dirname(path), name);
 }
 
-function isAbandoned(path: string, pid: number): boolean {
+/** Beside the file, so that a rename puts it in place. */
+export function draftPath(path: string): string {
+  return beside(path, `.sysadm-${tagOf(path)}-${process.pid}-${randomBytes(4).toString('hex')}.part`);
+}
+
+/** It lies in a folder that is a copy of `source` under another name, until that is whole. */
+export function unfinishedMark(source: string): string {
+  return `.sysadm-${tagOf(source)}.unfinished`;
+}
+
+/** Its access list, security label and other attributes, which Node cannot read. Only GNU's `cp` does this. */
+async function copyAttributes(from: string, to: FileHandle): Promise<void> {
+  const source = process.platform === 'linux' ? await openPlain(from).catch(() => {}) : undefined;
+  if (!source) return;
+  const paths = [source, to].map(({ fd }) => `/proc/${process.pid}/fd/${fd}`);
+  await new Promise((resolve) =>
+    execFile('/bin/cp', ['--attributes-only', '--preserve=mode,xattr', ...paths], resolve),
+  ).finally(() => source.close());
+}
+
+function isAbandoned(name: string, pid: number): boolean {
   try {
-    return pid === process.pid ? !inUse.has(path) : !process.kill(pid, 0);
+    return pid === process.pid ? !inUse.has(name) : !process.kill(pid, 0);
   } catch (error) {
     return errorCode(error) === 'ESRCH';
   }
@@ -32,34 +53,26 @@ export class Leftovers {
   readonly #byFolder = new Map<string, string[]>();
 
   /** Only one of our own account's, since another could have put it there to write through it later. */
-  async of(path: string): Promise<{ path: string; size: number } | undefined> {
+  async of(path: string, held: string): Promise<{ name: string; size: number } | undefined> {
     const folder = dirname(path);
     const names =
       this.#byFolder.get(folder) ??
-      (await readdir(folder).catch(() => [])).filter((name) => DRAFT_NAME.test(name));
+      (await readdir(dirname(held)).catch(() => [])).filter((name) => DRAFT_NAME.test(name));
     this.#byFolder.set(folder, names);
     for (const name of names) {
-      const [[, tag, pid] = [], found] = [DRAFT_NAME.exec(name) ?? undefined, join(folder, name)];
-      if (tag !== tagOf(path) || !isAbandoned(found, Number(pid))) continue;
-      const facts = await lstat(found).catch(() => undefined);
+      const [, tag, pid] = DRAFT_NAME.exec(name) ?? [];
+      if (tag !== tagOf(path) || !isAbandoned(name, Number(pid))) continue;
+      const facts = await lstat(beside(held, name)).catch(() => undefined);
       if (facts?.isFile() && facts.nlink === 1 && facts.uid === (process.geteuid?.() ?? facts.uid))
-        return { path: found, size: facts.size };
+        return { name, size: facts.size };
     }
   }
 }
 
 export interface Resumable {
-  path: string;
+  name: string;
   size: number;
   hash: Hash;
-}
-
-export async function measure(
-  { path, size }: Omit<Resumable, 'hash'>,
-  onPiece: () => void,
-): Promise<Resumable> {
-  const file = await openPlain(path);
-  return { path, size, hash: await hashStart(file, size, onPiece).finally(() => file.close()) };
 }
 
 /** A file as it arrives. The one that it replaces stands until it is whole. */
@@ -74,13 +87,13 @@ export class Draft {
 
   static async begin(target: string, earlier: Resumable | undefined): Promise<Draft> {
     const path = draftPath(target);
-    inUse.add(path);
+    inUse.add(basename(path));
     try {
-      if (earlier) await rename(earlier.path, path);
+      if (earlier) await rename(beside(target, earlier.name), path);
       const file = await (earlier ? openPlain(path, constants.O_WRONLY) : open(path, 'wx', 0o600));
       return new Draft(target, path, file, earlier);
     } catch (error) {
-      inUse.delete(path);
+      inUse.delete(basename(path));
       throw error;
     }
   }
@@ -107,6 +120,8 @@ export class Draft {
       await this.#file.chown(replaced.uid, replaced.gid).catch(() => {
         throw new Error('only root could keep its owner and group');
       });
+    if (replaced) await copyAttributes(this.#target, this.#file);
+    if ((await this.#file.stat()).size !== this.size) throw new Error('something else wrote to it');
     // After the owner, whose change clears the set-id bits.
     await this.#file.chmod(mode);
     await this.#flushing;
@@ -119,7 +134,7 @@ export class Draft {
   async close(isKept: boolean): Promise<void> {
     await this.#file.close();
     if (!isKept) await rm(this.#path, { force: true });
-    inUse.delete(this.#path);
+    inUse.delete(basename(this.#path));
   }
 
   async #write(bytes: Buffer, position: number): Promise<void> {

@@ -1,11 +1,16 @@
 import { createHash, type Hash } from 'node:crypto';
-import { constants } from 'node:fs';
-import { open, type FileHandle } from 'node:fs/promises';
+import { constants, existsSync } from 'node:fs';
+import { open, readlink, realpath, type FileHandle } from 'node:fs/promises';
+import { basename, dirname } from 'node:path';
 import { errorCode, errorMessage } from '../../protocol/errors.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import type { Note } from './conversation.js';
 
 export const PIECE_BYTES = 512 * 1024;
+
+/** Linux's way to hold a folder that may not be readable. */
+const O_PATH = 0o10000000;
+const OWN_DESCRIPTORS = '/proc/self/fd';
 
 const causes: Record<string, string> = {
   ENOENT: 'there is no such file or folder',
@@ -30,6 +35,34 @@ export function problemWith(path: string, error: unknown): Note {
   return { key: `failed ${path}`, text: `failed     ${shown(path)}: ${cause}\n`, isProblem: true };
 }
 
+function checkSameFolder(found: string, meant: string): void {
+  // Some file systems take no notice of case, or of how an accent is written.
+  const [left, right] = [found, meant].map((path) => path.normalize().toLowerCase());
+  if (left !== right) throw new Error('a folder on its path was moved, or replaced by a link');
+}
+
+/**
+ * Works on a path whose folders were found to be no links, though another account may change them at any time.
+ * On Linux `work` gets a path through the open folder. Elsewhere a moment is left between the check and the work.
+ */
+export async function inRealFolder<Value>(
+  path: string,
+  work: (held: string) => Promise<Value>,
+): Promise<Value> {
+  const folder = dirname(path);
+  if (process.platform !== 'linux' || !existsSync(OWN_DESCRIPTORS)) {
+    checkSameFolder(await realpath(folder), folder);
+    return work(path);
+  }
+  const handle = await open(folder, O_PATH | constants.O_DIRECTORY);
+  try {
+    checkSameFolder(await readlink(`${OWN_DESCRIPTORS}/${handle.fd}`), folder);
+    return await work(`${OWN_DESCRIPTORS}/${handle.fd}/${basename(path) || '.'}`);
+  } finally {
+    await handle.close();
+  }
+}
+
 /** Never a link or a pipe that has taken its place meanwhile. */
 export async function openPlain(path: string, flags: number = constants.O_RDONLY): Promise<FileHandle> {
   const file = await open(path, flags | (constants.O_NOFOLLOW ?? 0) | (constants.O_NONBLOCK ?? 0));
@@ -48,6 +81,11 @@ export async function hashStart(file: FileHandle, size: number, onPiece: () => v
     done += bytesRead;
   }
   return hash;
+}
+
+export async function hashFile(path: string, size: number, onPiece: () => void): Promise<Hash> {
+  const file = await openPlain(path);
+  return hashStart(file, size, onPiece).finally(() => file.close());
 }
 
 export const digestOf = (hash: Hash): string => hash.copy().digest('base64');

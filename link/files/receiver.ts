@@ -1,12 +1,12 @@
 import { constants, type Stats } from 'node:fs';
-import { access, lstat, mkdir, readlink, rename, rm, symlink } from 'node:fs/promises';
-import { dirname, sep } from 'node:path';
+import { access, lstat, mkdir, readlink, rename, rm, symlink, writeFile } from 'node:fs/promises';
+import { dirname, join, sep } from 'node:path';
 import { SysadmError } from '../../protocol/errors.js';
 import { syncFolder } from '../serving/data-folder.js';
 import { misbehaviour, type Conversation, type Entry, type Holding, type Note } from './conversation.js';
 import { Destination, ifPresent, type Place } from './destination.js';
-import { Draft, draftPath, Leftovers, measure, type Resumable } from './draft.js';
-import { digestOf, openPlain, problemWith, shown } from './file-work.js';
+import { beside, Draft, draftPath, Leftovers, unfinishedMark, type Resumable } from './draft.js';
+import { digestOf, hashFile, inRealFolder, openPlain, problemWith, shown } from './file-work.js';
 import { diffText, MAX_DIFFED_BYTES } from './text-diff.js';
 
 export interface Receiving {
@@ -15,6 +15,8 @@ export interface Receiving {
   expectedTop?: string[];
   mode?: number;
   isDryRun?: boolean;
+  /** Notes are kept on the machine, so only its own files' text may be in them. */
+  showsDiffs?: boolean;
   /** In a dry run: the place is a folder that the real one would make first. */
   isPlaceAssumed?: boolean;
   /** The path that notes give. Machines whose results are the same should read the same. */
@@ -23,10 +25,13 @@ export interface Receiving {
   onProgress?(done: number, total: number): void;
 }
 
-interface Expected {
+interface Considered {
   entry: Entry;
   path: string;
   present: Stats | undefined;
+}
+
+interface Expected extends Considered {
   earlier: Resumable | undefined;
   holding: Holding;
 }
@@ -46,7 +51,8 @@ function kindOf(facts: Stats): string {
 class Receiver {
   readonly #talk: Conversation;
   readonly #order: Receiving;
-  readonly #destination: Destination;
+  #destination: Destination | undefined;
+  #mark: string | undefined;
   readonly #leftovers = new Leftovers();
   /** In a dry run, those that it would have made. */
   readonly #changedFolders = new Set<string>();
@@ -56,7 +62,6 @@ class Receiver {
 
   constructor(talk: Conversation, order: Receiving) {
     [this.#talk, this.#order] = [talk, order];
-    this.#destination = new Destination(order.place, order.expectedTop);
     if (order.isPlaceAssumed) this.#changedFolders.add(order.place.path);
   }
 
@@ -71,7 +76,10 @@ class Receiver {
     this.#total = bytes;
     for (let next; (next = await talk.hear('offer', 'sent')).type === 'offer';) {
       const awaited: (Expected | undefined)[] = [];
-      for (const entry of next.entries) awaited.push(await this.#consider(entry));
+      for (const entry of next.entries) {
+        this.#destination ??= await this.#settle(entry, sources);
+        awaited.push(await this.#consider(entry, this.#destination));
+      }
       await talk.say({ type: 'have', holdings: awaited.map((each) => each?.holding ?? null) });
       for (const [index, { size }] of next.entries.entries()) {
         const each = awaited[index];
@@ -79,9 +87,26 @@ class Receiver {
         this.#order.onProgress?.((this.#done += size), this.#total);
       }
     }
+    const mark = this.#order.isDryRun ? undefined : this.#mark;
+    if (mark) await inRealFolder(mark, rm).catch(() => {});
     for (const folder of this.#order.isDryRun ? [] : this.#changedFolders)
       await this.#guard(folder, async () => syncFolder(folder));
     await talk.say({ type: 'received' });
+  }
+
+  /** A copy under a new name that was broken off is finished, though that name is a folder by now. */
+  async #settle({ kind, names: [top] }: Entry, sources: number): Promise<Destination> {
+    const { place, expectedTop } = this.#order;
+    const mark =
+      sources === 1 && kind === 'folder' && top ? join(place.path, unfinishedMark(top)) : undefined;
+    const isFolder = place.isFolder && !(mark && (await lstat(mark).catch(() => false)));
+    if (!isFolder) this.#mark = mark;
+    return new Destination({ ...place, isFolder }, expectedTop);
+  }
+
+  /** In a dry run its folder need not exist. */
+  #reach<Value>(path: string, work: (held: string) => Promise<Value>): Promise<Value> {
+    return this.#order.isDryRun ? work(path) : inRealFolder(path, work);
   }
 
   /** One file's fault is noted, and the rest go on. The link's, or the other end's, ends it all. */
@@ -105,20 +130,21 @@ class Receiver {
     });
   }
 
-  async #consider(entry: Entry): Promise<Expected | undefined> {
-    const path = await this.#guard(entry.names.join('/'), async () => this.#destination.pathOf(entry));
+  async #consider(entry: Entry, destination: Destination): Promise<Expected | undefined> {
+    const path = await this.#guard(entry.names.join('/'), async () => destination.pathOf(entry));
     if (path === undefined) return;
-    return this.#guard(path, async () => {
-      const present = await ifPresent(lstat(path));
+    const look = async (held: string): Promise<Expected | undefined> => {
+      const present = await ifPresent(lstat(held));
       if (present && kindOf(present) !== entry.kind) {
         const cure = present.isSymbolicLink() ? '. To write through it, name it as the destination' : '';
         throw new Error(`it is a ${kindOf(present)} here, and a ${entry.kind} was sent${cure}`);
       }
-      if (entry.kind === 'file') return this.#considerFile(entry, path, present);
-      await (entry.kind === 'folder'
-        ? this.#makeFolder(entry, path, present)
-        : this.#makeLink(entry, path, present));
-    });
+      if (entry.kind === 'file') return this.#considerFile({ entry, path, present }, held);
+      if (entry.kind === 'link') return void (await this.#makeLink({ entry, path, present }, held));
+      if (!present) await this.#makeFolder({ entry, path, present }, held);
+      destination.noteUsable(entry);
+    };
+    return this.#guard(path, () => this.#reach(path, look));
   }
 
   /** A dry run says now what would stop the real one. */
@@ -127,51 +153,51 @@ class Receiver {
     if (this.#order.isDryRun && !this.#changedFolders.has(folder)) await access(folder, constants.W_OK);
   }
 
-  async #makeFolder(entry: Entry, path: string, present: Stats | undefined): Promise<void> {
-    if (!present) {
-      await this.#checkWritable(path);
-      if (this.#order.isDryRun) this.#changedFolders.add(path);
-      else await mkdir(path, (entry.mode & 0o777) | 0o700);
-      this.#tell('create', path, path.endsWith(sep) ? '\n' : '/\n');
+  async #makeFolder({ entry, path }: Considered, held: string): Promise<void> {
+    await this.#checkWritable(path);
+    if (this.#order.isDryRun) this.#changedFolders.add(path);
+    else {
+      await mkdir(held, (entry.mode & 0o777) | 0o700);
+      if (this.#mark && path === this.#order.place.path)
+        await inRealFolder(this.#mark, (mark) => writeFile(mark, '', { flag: 'wx' }));
     }
-    this.#destination.noteUsable(entry);
+    this.#tell('create', path, path.endsWith(sep) ? '\n' : '/\n');
   }
 
-  async #makeLink({ target = '' }: Entry, path: string, present: Stats | undefined): Promise<void> {
-    if (present && (await readlink(path)) === target) return this.#tell('same', path);
+  async #makeLink({ entry: { target = '' }, path, present }: Considered, held: string): Promise<void> {
+    if (present && (await readlink(held)) === target) return this.#tell('same', path);
     await this.#checkWritable(path);
     if (!this.#order.isDryRun) {
-      const draft = draftPath(path);
+      const draft = draftPath(held);
       await symlink(target, draft);
-      await rename(draft, path).finally(() => rm(draft, { force: true }));
+      await rename(draft, held).finally(() => rm(draft, { force: true }));
     }
     this.#tell(present ? 'replace' : 'create', path, ` -> ${shown(target)}\n`);
   }
 
-  async #considerFile(entry: Entry, path: string, present: Stats | undefined): Promise<Expected> {
+  async #considerFile({ entry, path, present }: Considered, held: string): Promise<Expected> {
     if (path.endsWith(sep)) throw new Error('there is no such folder');
     const keepAlive = (): void => this.#talk.checkOpen();
-    const { isDryRun } = this.#order;
+    const { isDryRun, showsDiffs } = this.#order;
     // One that cannot be read is simply replaced.
     const own =
-      present?.size === entry.size
-        ? await measure({ path, size: entry.size }, keepAlive).catch(keepAlive)
-        : undefined;
-    const leftover = isDryRun ? undefined : await this.#leftovers.of(path);
-    const earlier = leftover && (await measure(leftover, keepAlive));
+      present?.size === entry.size ? await hashFile(held, entry.size, keepAlive).catch(keepAlive) : undefined;
+    const left = isDryRun ? undefined : await this.#leftovers.of(path, held);
+    const earlier = left && { ...left, hash: await hashFile(beside(held, left.name), left.size, keepAlive) };
     const holding = {
-      hash: own ? digestOf(own.hash) : undefined,
+      hash: own ? digestOf(own) : undefined,
       start: earlier && { size: earlier.size, hash: digestOf(earlier.hash) },
-      isUnwanted: isDryRun && (!present || Math.max(present.size, entry.size) > MAX_DIFFED_BYTES),
+      isUnwanted:
+        isDryRun && (!showsDiffs || !present || Math.max(present.size, entry.size) > MAX_DIFFED_BYTES),
     };
     return { entry, path, present, earlier, holding };
   }
 
   async #receive(awaited: Expected): Promise<void> {
-    const { path, present, earlier } = awaited;
+    const { path, present, earlier, holding } = awaited;
     const first = await this.#talk.hear('same', 'differs', 'start');
     if (first.type === 'start' && !this.#order.isDryRun) return this.#store(awaited, first.offset);
-    if (earlier) await rm(earlier.path, { force: true });
+    if (earlier) await this.#reach(beside(path, earlier.name), (held) => rm(held, { force: true }));
     if (first.type === 'same') return this.#keep(path, present);
     if (!this.#order.isDryRun) throw misbehaviour('It kept back a file.');
     const pieces: Buffer[] = [];
@@ -180,8 +206,8 @@ class Receiver {
       void ((size += piece.length) <= MAX_DIFFED_BYTES && pieces.push(piece));
     if (first.type === 'start' && !(await this.#readContent(keep))) return;
     await this.#checkWritable(path);
-    const old =
-      first.type === 'start' && size <= MAX_DIFFED_BYTES ? await openPlain(path).catch(() => {}) : undefined;
+    const isDiffed = first.type === 'start' && !holding.isUnwanted && size <= MAX_DIFFED_BYTES;
+    const old = isDiffed ? await openPlain(path).catch(() => {}) : undefined;
     const diff = old
       ? await diffText(await old.readFile().finally(() => old.close()), Buffer.concat(pieces))
       : '';
@@ -192,7 +218,7 @@ class Receiver {
     const { mode, isDryRun } = this.#order;
     if (!present) throw misbehaviour('It called a file the same that is not here.');
     if (mode === undefined || mode === (present.mode & 0o7777)) return this.#tell('same', path);
-    const file = await openPlain(path);
+    const file = await this.#reach(path, openPlain);
     await (isDryRun ? file.close() : file.chmod(mode).finally(() => file.close()));
     this.#tell('mode', path);
   }
@@ -207,16 +233,21 @@ class Receiver {
     }
   }
 
-  async #store({ entry, path, present, earlier }: Expected, offset: number): Promise<void> {
+  async #store(awaited: Expected, offset: number): Promise<void> {
+    const { path, earlier } = awaited;
     if (offset !== 0 && offset !== earlier?.size) throw misbehaviour('It resumed a file at the wrong place.');
-    const begin = async (): Promise<Draft> => {
-      if (earlier && offset === 0) await rm(earlier.path, { force: true });
-      return Draft.begin(path, offset > 0 ? earlier : undefined);
-    };
-    const draft = await begin().catch(async (error: unknown) => {
-      await this.#readContent(async () => {});
-      throw error;
-    });
+    let draft: Draft | undefined;
+    try {
+      await this.#reach(path, async (held) => {
+        if (earlier && offset === 0) await rm(beside(held, earlier.name), { force: true });
+        await this.#fill((draft = await Draft.begin(held, offset > 0 ? earlier : undefined)), awaited);
+      });
+    } finally {
+      if (!draft) await this.#readContent(async () => {});
+    }
+  }
+
+  async #fill(draft: Draft, { entry, path, present }: Considered): Promise<void> {
     let isBrokenOff = false;
     try {
       const hash = await this.#readContent(async (piece) => {

@@ -10,7 +10,7 @@ import {
   type Holding,
   type Note,
 } from './conversation.js';
-import { digestOf, hashStart, openPlain, PIECE_BYTES, problemWith } from './file-work.js';
+import { digestOf, hashStart, inRealFolder, openPlain, PIECE_BYTES, problemWith } from './file-work.js';
 
 const MAX_ENTRIES = 500_000;
 /** A file under /proc says that it is empty, and is read for up to this much. */
@@ -42,19 +42,21 @@ async function survey({ sources, onNote }: Sending): Promise<Found[]> {
         'invalid',
         `A transfer may hold ${MAX_ENTRIES.toLocaleString('en')} files and folders.`,
       );
-    let inside: string[] = [];
-    try {
-      const facts = await lstat(path);
+    const look = async (held: string): Promise<string[]> => {
+      const facts = await lstat(held);
       const entry = { names, size: 0, mode: facts.mode & 0o777 };
-      if (facts.isDirectory()) inside = (await readdir(path)).sort();
+      const inside = facts.isDirectory() ? (await readdir(held)).sort() : [];
       if (facts.isDirectory()) found.push({ path, entry: { ...entry, kind: 'folder' } });
       else if (facts.isFile()) found.push({ path, entry: { ...entry, kind: 'file', size: facts.size } });
       else if (facts.isSymbolicLink())
-        found.push({ path, entry: { ...entry, kind: 'link', target: await readlink(path) } });
+        found.push({ path, entry: { ...entry, kind: 'link', target: await readlink(held) } });
       else throw new Error('it is no file, folder or link');
-    } catch (error) {
+      return inside;
+    };
+    const inside = await inRealFolder(path, look).catch((error: unknown) => {
       onNote(problemWith(path, path.includes('\ufffd') ? new Error('its name is not UTF-8') : error));
-    }
+      return [];
+    });
     for (const name of inside) await visit(join(path, name), [...names, name]);
   }
   for (const source of sources) {
@@ -109,7 +111,7 @@ async function sendFile(
   let file: FileHandle | undefined;
   let hasStarted = false;
   try {
-    file = await openPlain(path);
+    file = await inRealFolder(path, openPlain);
     await sendContent(talk, file, entry, holding, onOffset, () => (hasStarted = true));
   } catch (error) {
     talk.checkOpen();

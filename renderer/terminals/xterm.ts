@@ -1,6 +1,7 @@
 /** xterm.js in the app's colours, fitted to its host. */
 import { FitAddon } from '@xterm/addon-fit';
 import { Terminal, type ITerminalOptions, type ITheme } from '@xterm/xterm';
+import { limitCounts } from '../../protocol/terminal-counts.js';
 
 /** Operating system commands that set the title, make links, change colours or write to the clipboard. */
 const ignoredCommands = [0, 1, 2, 4, 8, 10, 11, 12, 52];
@@ -49,6 +50,7 @@ export function openXterm(
   const fit = new FitAddon();
   terminal.loadAddon(fit);
   for (const command of ignoredCommands) terminal.parser.registerOscHandler(command, () => true);
+  limitCounts(terminal);
   terminal.open(host);
   terminal.textarea?.setAttribute('aria-label', label);
   fit.fit();

@@ -108,6 +108,8 @@ export class Execution {
 
   #end(pid: number): void {
     const { terminal, sudo } = this.fittings;
+    // Given the time, sudo would tell PAM of a failed login, which counts towards a lockout.
+    if (sudo?.isWaiting) send(-pid, 'SIGKILL');
     // A shell takes no notice of SIGTERM.
     if (terminal) send(-pid, 'SIGHUP');
     this.#endings.push(endTree(pid, sudo?.kill));

@@ -43,7 +43,13 @@ class Transfer {
       if (direction === 'get') await sendFiles(talk, { sources: [path], onNote: this.print });
       else {
         this.#place ??= await placeFor(path);
-        await receiveFiles(talk, { place: this.#place, mode, isDryRun, onNote: this.print });
+        await receiveFiles(talk, {
+          place: this.#place,
+          mode,
+          isDryRun,
+          showsDiffs: true,
+          onNote: this.print,
+        });
       }
       await talk.hear('done');
       this.end();

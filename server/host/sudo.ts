@@ -1,11 +1,13 @@
 /** sudo asks for its password through a program of ours, which has nothing to do with the job's input or output. */
 import { spawn } from 'node:child_process';
-import { closeSync, constants, openSync, writeSync } from 'node:fs';
+import { closeSync, constants, existsSync, openSync, writeSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Question } from '../../protocol/jobs.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { quoteForShell } from '../../protocol/shell-words.js';
-import { askTool } from '../platform/system-tool.js';
+import { platform } from '../platform/platform.js';
+import { isOutOfReach } from '../platform/posix.js';
+import { askTool, SYSTEM_PATH } from '../platform/system-tool.js';
 import type { JobFolder } from './job-folder.js';
 import type { Answer, Verdict } from './messages.js';
 import type { Plan } from './start/start-step.js';
@@ -22,6 +24,22 @@ export interface SudoParts {
   giveUp(reason: string): void;
 }
 
+/** Not by the job's own PATH, which would choose who gets the password. NixOS keeps it apart. */
+function findSudo(): string {
+  const folders = [...SYSTEM_PATH.split(':'), '/run/wrappers/bin'];
+  return folders.map((folder) => `${folder}/sudo`).find((path) => existsSync(path)) ?? 'sudo';
+}
+
+/** sudo asks through a child, as the account. The command, and all that it starts, are root's. */
+function isSudoAsking(pid: number): boolean {
+  if (!(pid > 1) || isOutOfReach(pid)) return false;
+  const all = platform.processes();
+  const parent = all?.find((each) => each.pid === pid)?.parent;
+  // With `hidepid`, sudo itself is not listed.
+  const name = all?.find((each) => each.pid === parent)?.name ?? 'sudo';
+  return name.includes('sudo');
+}
+
 /** A sudo of our own, which gets the password once, when it asks. */
 function runSudo(
   args: string[],
@@ -30,7 +48,7 @@ function runSudo(
 ): Promise<'right' | 'wrong' | 'unknown'> {
   return new Promise((resolve) => {
     const mode = password === undefined ? '-n' : '-S';
-    const sudo = spawn('sudo', [mode, '-k', ...args], {
+    const sudo = spawn(findSudo(), [mode, '-k', ...args], {
       cwd: '/',
       env,
       detached: true,
@@ -64,6 +82,9 @@ function runSudo(
 }
 
 export class Sudo {
+  /** sudo has asked, and has had no answer. */
+  isWaiting = false;
+
   readonly #parts: SudoParts;
   readonly #askpass: string;
   readonly #fifos: [prompts: string, answers: string];
@@ -83,7 +104,9 @@ export class Sudo {
     const [prompts, answers] = this.#fifos.map(quoteForShell);
     // Only what is built into the shell, so that the password is in no argument list.
     const lines = [
-      `printf '%s\\0' "$1" > ${prompts}`,
+      // bash takes its tracing from the job's variables.
+      'set +x',
+      `printf '%s %s\\0' "$$" "$1" > ${prompts}`,
       `IFS= read -r line < ${answers} && printf '%s\\n' "$line"`,
     ];
     this.#askpass = folder.addProgram('.askpass', ['#!/bin/sh', ...lines, ''].join('\n'));
@@ -109,10 +132,10 @@ export class Sudo {
 
   /** `kept` are the names of variables that root's command is to have. */
   wrap(plan: Plan, kept: string[], isLoginShell: boolean): Plan {
-    [this.#env, this.#hasAnswered] = [plan.env, false];
+    [this.#env, this.#hasAnswered, this.isWaiting] = [plan.env, false, false];
     const keep = kept.length > 0 ? [`--preserve-env=${kept.join()}`] : [];
     // With -k a remembered login is neither used nor left behind.
-    const argv = ['sudo', '-A', '-k', ...keep, ...(isLoginShell ? ['-i'] : ['--', ...plan.argv])];
+    const argv = [findSudo(), '-A', '-k', ...keep, ...(isLoginShell ? ['-i'] : ['--', ...plan.argv])];
     return { ...plan, argv, env: { ...plan.env, SUDO_ASKPASS: this.#askpass } };
   }
 
@@ -153,7 +176,11 @@ export class Sudo {
     this.#answers = this.#password = undefined;
   }
 
-  #onPrompt(prompt: string): void {
+  #onPrompt(message: string): void {
+    if (!isSudoAsking(parseInt(message)))
+      return this.#parts.giveUp("Something other than sudo asked for sudo's password.");
+    this.isWaiting = true;
+    const prompt = message.slice(message.indexOf(' ') + 1);
     const isPassword = prompt === (this.#firstPrompt ??= prompt);
     if (isPassword && !this.#hasAnswered && this.#password !== undefined) return this.#send(this.#password);
     if (isPassword) this.#password = undefined;
@@ -175,7 +202,7 @@ export class Sudo {
   }
 
   #send(text: string): void {
-    this.#hasAnswered = true;
+    [this.#hasAnswered, this.isWaiting] = [true, false];
     if (this.#answers !== undefined) writeSync(this.#answers, `${text}\n`);
   }
 }

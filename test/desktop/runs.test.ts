@@ -143,7 +143,7 @@ test('a fleet: confirming, grouping, the diff, retrying, rolling and giving up o
   await see(page, '1 succeeded, 1 failed, 3 skipped');
 
   await chooseTargets(page, 'web1');
-  await run(page, 'echo started; while kill -0 $PPID; do sleep 0.1; done');
+  await run(page, `echo started; ${gate('never').wait}`);
   await expect.poll(() => outputOf(page)).toBe('started');
   await servers[0].kill();
   await see(page, 'The machine is out of touch');

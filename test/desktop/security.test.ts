@@ -67,8 +67,13 @@ test('calls are checked for sender, name and arguments, and no private key comes
     ['machines.remove', [1]],
     ['app.copy', 'text'],
     ['keys.import', ['name', '']],
+    ['files.dropped', [['/etc/passwd']]],
+    [['files.dropped'], [['/etc/passwd']]],
   ])
     expect(await call(name, args)).toMatchObject({ error: { code: 'invalid' } });
+
+  const forged = await page.evaluate('sysadm.takeDropped({ map: () => ["/etc/passwd"] }).catch(String)');
+  expect(JSON.stringify(forged)).not.toContain('passwd');
 
   const created = JSON.stringify(await call('keys.create', ['mine', 2048]));
   expect(created).toContain('PUBLIC KEY');

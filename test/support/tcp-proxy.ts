@@ -4,6 +4,7 @@ import { connect, createServer } from 'node:net';
 /** A loopback link that a test can cut, stall, or make lose one direction. */
 export async function startProxy(targetPort: number) {
   const pairs = new Set<{ client; server }>();
+  let onBytesUp;
   const proxy = {
     port: 0,
     targetPort,
@@ -31,6 +32,16 @@ export async function startProxy(targetPort: number) {
         for (const [from, to] of held) Object.assign(from, { isHeld: false }).pipe(to);
       };
     },
+    /** Stalls, and resolves, once this many bytes in all have gone up. */
+    stallAfter: (bytes: number) =>
+      new Promise<void>((resolve) => {
+        onBytesUp = () => {
+          if (proxy.bytesUp < bytes) return;
+          onBytesUp = undefined;
+          proxy.stall();
+          resolve();
+        };
+      }),
     /** Hangs up on the clients only, so that what a stall holds for the server can still arrive. */
     cutClientSide() {
       for (const pair of pairs) {
@@ -68,7 +79,10 @@ export async function startProxy(targetPort: number) {
         .on('close', () => (pairs.delete(pair), to.destroy()))
         .pipe(to);
     }
-    client.on('data', (bytes) => (proxy.bytesUp += bytes.length));
+    client.on('data', (bytes) => {
+      proxy.bytesUp += bytes.length;
+      onBytesUp?.();
+    });
   });
   await once(listener.listen(0, '127.0.0.1'), 'listening');
   proxy.port = listener.address().port;

@@ -16,6 +16,9 @@ const QUIET_MS = 1500;
 const FULL_SCREEN_QUIET_MS = 6000;
 /** How a line ends that asks for something. */
 const PROMPT_END = /[:?>\])#$：？]\s*$|\b(enter|any key|continue)\b\W*$/i;
+/** Behind sudo's or ssh's own terminal, only the words tell that a line is hidden. */
+const SECRET_WORDS =
+  /pass ?(w|phrase|code)|\bpin\b|secret|token|contraseña|senha|de passe|hasło|пароль|密码|パスワード/i;
 
 export interface TerminalParts {
   size: TerminalSize;
@@ -62,10 +65,14 @@ export class JobTerminal {
     return { type: 'joined', offset: 0, hasAllInput: false };
   }
 
-  /** False if the screen has changed since it asked. */
+  /** False if the screen has changed since it asked, or a secret would now be shown. */
   answer({ question, text }: Answer): boolean {
     this.pty.drain();
     if (this.#asked?.id !== question || this.#asked.kind === 'screen' || text === null) return false;
+    if (this.#asked.kind === 'secret' && this.pty.echo === 'shown') {
+      this.#noteActivity();
+      return false;
+    }
     this.#type(Buffer.from(`${text}\r`));
     return true;
   }
@@ -110,10 +117,12 @@ export class JobTerminal {
   #lookForQuestion(): void {
     const line = this.#screen.promptLine.trimEnd();
     const text = toPlainLine(line.slice(-200)).trim();
+    const { echo } = this.pty;
     if (this.#screen.isFullScreen)
       this.#quiet = setTimeout(() => this.#ask('screen', ''), FULL_SCREEN_QUIET_MS - QUIET_MS);
-    else if (text && this.pty.isHidingKeys) this.#ask('secret', text);
-    else if (PROMPT_END.test(text)) this.#ask('line', text);
+    else if (text && echo === 'hidden') this.#ask('secret', text);
+    else if (PROMPT_END.test(text))
+      this.#ask(echo === 'raw' && SECRET_WORDS.test(text) ? 'secret' : 'line', text);
   }
 
   #ask(kind: Question['kind'], text: string): void {

@@ -1,6 +1,7 @@
 import { closeSync, constants, fchownSync, openSync, readSync, writeSync } from 'node:fs';
 import type { SocketConstructorOpts } from 'node:net';
 import { ReadStream } from 'node:tty';
+import { KeyQueue } from '../../../link/key-queue.js';
 import { errorCode } from '../../../protocol/errors.js';
 import type { TerminalSize } from '../../../protocol/jobs.js';
 import type { Account } from '../../platform/types.js';
@@ -12,8 +13,6 @@ const ICANON = 0o2;
 const ECHO = 0o10;
 /** Places in `struct termios`, which is smaller than this. */
 const [INPUT_FLAGS, LOCAL_FLAGS, TERMIOS_WORDS] = [0, 3, 64];
-/** Keys beyond this are dropped, as by any terminal whose program does not read. */
-const MAX_UNWRITTEN_BYTES = 1024 * 1024;
 const WRITE_RETRY_MS = 5;
 /** More than a terminal holds. What comes after that was written after the exit. */
 const MAX_DRAINED_BYTES = 256 * 1024;
@@ -29,7 +28,7 @@ export class Pty {
   readonly #ownFd: number;
   readonly #reader: ReadStream;
   readonly #onOutput: (bytes: Buffer) => void;
-  #unwritten = Buffer.alloc(0);
+  readonly #unwritten = new KeyQueue();
 
   constructor(libc: Libc, size: TerminalSize, owner: Account | undefined, onOutput: (bytes: Buffer) => void) {
     const { O_RDWR, O_NOCTTY, O_NONBLOCK } = constants;
@@ -55,9 +54,10 @@ export class Pty {
     this.#reader = new ReadStream(ownFd, { onread } as SocketConstructorOpts).on('error', () => {}).resume();
   }
 
-  /** It takes a line without showing it, as for a password. */
-  get isHidingKeys(): boolean {
-    return ((this.#modes()[LOCAL_FLAGS] ?? 0) & (ECHO | ICANON)) === ICANON;
+  /** What becomes of typed keys. Where it is raw, that is up to the program. */
+  get echo(): 'shown' | 'hidden' | 'raw' {
+    const flags = this.#modes()[LOCAL_FLAGS] ?? 0;
+    return flags & ECHO ? 'shown' : flags & ICANON ? 'hidden' : 'raw';
   }
 
   resize({ cols, rows }: TerminalSize): void {
@@ -65,9 +65,8 @@ export class Pty {
   }
 
   write(bytes: Uint8Array): void {
-    const isRetrying = this.#unwritten.length > 0;
-    if (this.#unwritten.length < MAX_UNWRITTEN_BYTES)
-      this.#unwritten = Buffer.concat([this.#unwritten, bytes]);
+    const isRetrying = this.#unwritten.bytes.length > 0;
+    this.#unwritten.add(bytes);
     if (!isRetrying) this.#writeSome();
   }
 
@@ -104,11 +103,11 @@ export class Pty {
   #writeSome(): void {
     if (this.#reader.destroyed) return;
     try {
-      this.#unwritten = this.#unwritten.subarray(writeSync(this.#ownFd, this.#unwritten));
+      this.#unwritten.take(writeSync(this.#ownFd, this.#unwritten.bytes));
     } catch (error) {
-      if (errorCode(error) !== 'EAGAIN') this.#unwritten = Buffer.alloc(0);
+      if (errorCode(error) !== 'EAGAIN') this.#unwritten.take(Infinity);
     }
-    if (this.#unwritten.length > 0) setTimeout(() => this.#writeSome(), WRITE_RETRY_MS);
+    if (this.#unwritten.bytes.length > 0) setTimeout(() => this.#writeSome(), WRITE_RETRY_MS);
   }
 
   #modes(): Uint32Array {

@@ -1,6 +1,7 @@
 import { SerializeAddon } from '@xterm/addon-serialize';
 import { Terminal } from '@xterm/headless';
 import type { TerminalSize } from '../../../protocol/jobs.js';
+import { limitCounts } from '../../../protocol/terminal-counts.js';
 
 const SCROLLBACK_LINES = 2000;
 /** With a colour for each cell, the scrollback could be larger than a message may be. */
@@ -27,6 +28,7 @@ export class Screen {
       logLevel: 'off',
     }));
     terminal.loadAddon(this.#serializer);
+    limitCounts(terminal);
     terminal.onData(onReply);
     // Each handler only watches: false lets the terminal's own go on.
     for (const final of ['h', 'l'])

@@ -58,7 +58,11 @@ export async function startDesktop(options?: Parameters<typeof startDesktopSessi
   /** A command that waits, and the function that lets it end. */
   function gate(name = 'gate') {
     const path = join(session.home, name);
-    return { wait: `until [ -e ${path} ]; do sleep 0.05; done`, release: () => writeFileSync(path, '') };
+    // It also ends with the test, when the home goes.
+    return {
+      wait: `while [ -d ${session.home} -a ! -e ${path} ]; do sleep 0.05; done`,
+      release: () => writeFileSync(path, ''),
+    };
   }
 
   return { session, launch, open, gate, notifications: notificationsOf(session), tray: trayOf(session) };
@@ -98,6 +102,21 @@ export async function chooseFromMenu(page: Page, menu: string, item: string) {
 export async function run(page: Page, command: string) {
   await commandField(page).fill(command);
   await commandField(page).press('Enter');
+}
+
+/** As from a file manager, onto the middle of this element. */
+export async function drop(page: Page, onto: Locator, files: string[]) {
+  const [{ x, y, width, height }, browser] = [
+    await onto.boundingBox(),
+    await page.context().newCDPSession(page),
+  ];
+  for (const type of ['dragEnter', 'dragOver', 'drop'])
+    await browser.send('Input.dispatchDragEvent', {
+      type,
+      x: x + width / 2,
+      y: y + height / 2,
+      data: { items: [], files, dragOperationsMask: 1 },
+    });
 }
 
 export async function chooseTargets(page: Page, ...targets: string[]) {

@@ -87,14 +87,24 @@ export async function addMachines(session: DesktopSession, plans: MachinePlan[])
     }
   }
   await Promise.all([work(), work()]);
-  const machines = plans.map(({ name, tags }, index) => ({
+  await importMachines(
+    session,
+    plans.map(({ name, tags }, index) => ({ name, tags, ...(servers[index] as Listener) })),
+  );
+  return servers;
+}
+
+export async function importMachines(
+  session: DesktopSession,
+  given: { name: string; tags?: string[]; address: string; fingerprint: string }[],
+): Promise<void> {
+  const machines = given.map(({ name, tags, address, fingerprint }) => ({
     name,
     tags,
-    address: servers[index]?.address,
-    fingerprint: servers[index]?.fingerprint,
+    address,
+    fingerprint,
   }));
   const list = join(session.home, 'machines.json');
   writeFileSync(list, JSON.stringify({ format: 'sysadm-machines', version: 1, machines }));
   await sysadm(session, 'machine', 'import', list);
-  return servers;
 }
