@@ -164,7 +164,8 @@ export function formatSteps(steps: readonly Step[]): string {
 
 /** With `sudo` in front, if it runs through that. */
 export function formatJob({ steps, sudo }: Pick<JobSpec, 'steps' | 'sudo'>): string {
-  return `${sudo ? 'sudo ' : ''}${formatSteps(steps)}`;
+  const text = formatSteps(steps);
+  return sudo && !text.startsWith('sudo ') ? `sudo ${text}` : text;
 }
 
 export const DRY_RUN_WORD = '--dry-run';

@@ -46,6 +46,8 @@ export function RunOffer({ run }: { run: Run }): ReactNode {
 export function AnswerBar({ run, result }: { run: Run; result: RunResult }): ReactNode {
   const [text, setText] = useState('');
   const { question } = result;
+  // Whoever comes for a prompt must not type its answer into the command field.
+  const [takesFocus] = useState(Boolean(question));
   if (!question || question.kind === 'sudo') return null;
   const name = machineLabel(result.machineName);
   if (question.kind === 'screen')
@@ -79,6 +81,7 @@ export function AnswerBar({ run, result }: { run: Run; result: RunResult }): Rea
         <input
           className="grow"
           aria-label="Answer"
+          autoFocus={takesFocus}
           type={question.kind === 'secret' ? 'password' : 'text'}
           value={text}
           onChange={({ target }) => setText(target.value)}

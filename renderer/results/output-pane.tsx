@@ -116,7 +116,7 @@ export function OutputPane({ run, result, sameAs, base }: OutputPaneProps): Reac
         </p>
       )}
       <Explanation result={result} />
-      <AnswerBar key={result.position} run={run} result={result} />
+      <AnswerBar key={`answer ${result.position}`} run={run} result={result} />
       {isLive ? (
         <LiveTerminalView
           key={result.position}

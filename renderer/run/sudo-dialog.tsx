@@ -26,9 +26,12 @@ function SudoForm({ question }: { question: NonNullable<AppState['sudoQuestion']
       <pre className="code" tabIndex={0}>
         {toPlainLine(command, 400)}
       </pre>
+      <p>
+        <strong>{name}</strong> asks: <span className="mono">{prompt}</span>
+      </p>
       <TextField
         label="Password"
-        hint={`${name} asks: ${prompt} It is kept only in memory, for this run.`}
+        hint="Kept only in memory, for this run."
         type="password"
         required
         value={password}

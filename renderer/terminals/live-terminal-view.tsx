@@ -12,8 +12,8 @@ const RESET = '\x1bc';
 const OUT_OF_TOUCH = 'Out of touch. What you type is dropped until the machine is back.';
 
 export const terminalKeysHelp = isMac
-  ? '⌘C and ⌘V copy and paste; ⌘ and a number leaves'
-  : 'Ctrl+Shift+C and V copy and paste; Ctrl and a number leaves';
+  ? '⌘C and ⌘V copy and paste. ⌘1 goes back to Run.'
+  : 'Ctrl+Shift+C and V copy and paste. Ctrl+1 goes back to Run.';
 
 /** False leaves a key to the page: copying, pasting, and the way out to another screen or tab. */
 function isForProgram(terminal: Terminal, event: KeyboardEvent): boolean {

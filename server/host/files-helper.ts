@@ -1,6 +1,7 @@
 /** The machine's end of a transfer. It is a job's program, so it has the job's account, sudo, limits and record. */
 import { once } from 'node:events';
 import { writeSync } from 'node:fs';
+import { realpath } from 'node:fs/promises';
 import { createServer, type Socket } from 'node:net';
 import { Conversation, type Note } from '../../link/files/conversation.js';
 import { placeFor, type Place } from '../../link/files/destination.js';
@@ -8,19 +9,24 @@ import { problemWith } from '../../link/files/file-work.js';
 import { receiveFiles } from '../../link/files/receiver.js';
 import { sendFiles } from '../../link/files/sender.js';
 import { errorMessage, SysadmError } from '../../protocol/errors.js';
-import type { FileOrder } from '../../protocol/jobs.js';
+import { belowHome, type FileOrder } from '../../protocol/jobs.js';
 import { withSocketName } from './socket-names.js';
 
 const PATIENCE_MINUTES = 30;
 
 class Transfer {
   readonly #order: FileOrder;
+  readonly #label: (path: string) => string;
   readonly #printed = new Set<string>();
   #place: Place | undefined;
   #hasFailed = false;
 
-  constructor(order: FileOrder) {
-    this.#order = order;
+  constructor(order: FileOrder, home: string) {
+    const below = belowHome(order.path);
+    this.#order = below === undefined ? order : { ...order, path: `${home}/${below || '.'}` };
+    // Machines whose results are the same read the same, wherever their homes are.
+    this.#label = (path) =>
+      below !== undefined && path.startsWith(`${home}/`) ? `~${path.slice(home.length)}` : path;
   }
 
   readonly print = ({ key, text, isProblem }: Note): void => {
@@ -48,6 +54,7 @@ class Transfer {
           mode,
           isDryRun,
           showsDiffs: true,
+          label: this.#label,
           onNote: this.print,
         });
       }
@@ -60,10 +67,10 @@ class Transfer {
   }
 }
 
-export async function filesHelper([socketPath = '', order = '']: string[]): Promise<void> {
+export async function filesHelper([socketPath = '', order = '', home = '']: string[]): Promise<void> {
   // Unhandled, it opens Node's debugger.
   process.on('SIGUSR1', () => {});
-  const transfer = new Transfer(JSON.parse(order) as FileOrder);
+  const transfer = new Transfer(JSON.parse(order) as FileOrder, await realpath(home).catch(() => home));
   const giveUp = (): never =>
     transfer.end(`The other end was away for ${PATIENCE_MINUTES} minutes. Run it again to resume.`);
   let [patience, latest, turn] = [

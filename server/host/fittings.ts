@@ -2,7 +2,7 @@ import { isAbsolute, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import type { Wire } from '../../link/wire.js';
 import { helperNames } from '../../protocol/helpers.js';
-import { belowHome, type FileOrder, type Question } from '../../protocol/jobs.js';
+import type { Question } from '../../protocol/jobs.js';
 import { JobFolder } from './job-folder.js';
 import { JobInput } from './job-input.js';
 import type { Answer, HostedJob, HostSetup, Joined, Verdict } from './messages.js';
@@ -120,19 +120,15 @@ export class Fittings {
     if (!files) return;
     folder.addFolder('own');
     this.#socketPath = folder.expect(join('own', 'files.sock'));
+    const { helper, account, environment } = this.#parts.setup;
     this.#program = [
-      ...this.#parts.setup.helper.words,
+      ...helper.words,
       helperNames.files,
       this.#socketPath,
-      JSON.stringify(this.#atHome(files)),
+      JSON.stringify(files),
+      // sudo changes whose home it is.
+      this.#job.runAs?.home ?? environment.HOME ?? account.home,
     ];
-  }
-
-  /** sudo changes whose home it is, so `~` is settled here. */
-  #atHome(order: FileOrder): FileOrder {
-    const [below, { account, environment }] = [belowHome(order.path), this.#parts.setup];
-    const home = this.#job.runAs?.home ?? environment.HOME ?? account.home;
-    return below === undefined ? order : { ...order, path: `${home}/${below || '.'}` };
   }
 
   readonly #ask = (question: Omit<Question, 'id'> | null): number => {

@@ -161,7 +161,7 @@ asRoot(
     await notifications.click();
     await see(page, 'Answer all 2 with this prompt');
     expect(await notifications.titles()).toEqual([expect.stringMatching(/web\d: waiting for an answer/)]);
-    await page.locator('.answer-bar input[type=password]').fill('open sesame');
+    await page.locator('.answer-bar input[type=password]:focus').fill('open sesame');
     await expectAccessible(page);
     await click(page, 'Answer all 2 with this prompt');
     await see(page, '2 succeeded');
