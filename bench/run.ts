@@ -5,6 +5,7 @@ import { measureIdle, measureStart } from './idle.js';
 import { measureOutput } from './output.js';
 import { measureRequests } from './requests.js';
 import { measureHistory, measureManyMachines } from './scale.js';
+import { measureStreams } from './streams.js';
 import type { Row } from './support/figures.js';
 import { Workshop } from './support/workshop.js';
 
@@ -12,6 +13,7 @@ const groups: Record<string, (workshop: Workshop) => Promise<Row[]>> = {
   requests: measureRequests,
   fleet: measureFleet,
   output: measureOutput,
+  streams: measureStreams,
   start: measureStart,
   idle: measureIdle,
   machines: measureManyMachines,

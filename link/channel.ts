@@ -1,6 +1,8 @@
+import { randomInt } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import type { WebSocket } from 'ws';
+import { noteBulk } from './bulk-garbage.js';
 
 export interface ChannelEvents {
   message: [data: string | Buffer];
@@ -21,6 +23,16 @@ export interface Channel extends EventEmitter<ChannelEvents> {
   close(reason: string): void;
 }
 
+let isSendingBytes = false;
+
+/**
+ * A mask keeps a web page's bytes from fooling a proxy, which cannot see into our pinned TLS. Applying it is half the
+ * cost of a transfer, and `ws` skips one of zeros. Text keeps a real one, since the original server gets only that.
+ */
+export function generateMask(mask: Buffer): void {
+  mask.writeUInt32BE(isSendingBytes ? 0 : randomInt(1, 2 ** 32));
+}
+
 export class WebSocketChannel extends EventEmitter<ChannelEvents> implements Channel {
   readonly #socket: WebSocket;
   readonly #transport: Socket;
@@ -38,6 +50,7 @@ export class WebSocketChannel extends EventEmitter<ChannelEvents> implements Cha
     this.#transport = transport;
     this.#hangUp = hangUp;
     socket.on('message', (data: Buffer, isBinary) => {
+      if (isBinary) noteBulk(data.length);
       if (!this.#isClosed) this.emit('message', isBinary ? data : data.toString());
     });
     socket.on('error', (error) => this.close(error.message));
@@ -59,7 +72,10 @@ export class WebSocketChannel extends EventEmitter<ChannelEvents> implements Cha
       this.#transport.cork();
       process.nextTick(this.#uncork);
     }
+    isSendingBytes = typeof data !== 'string';
     this.#socket.send(data, onWritten);
+    if (isSendingBytes) noteBulk(data.length);
+    isSendingBytes = false;
   }
 
   setPaused(isPaused: boolean): void {

@@ -4,7 +4,7 @@ import { connect, createSecureContext, type SecureContext, type TLSSocket } from
 import { WebSocket } from 'ws';
 import { formatAddress, withoutZone, type Address } from '../protocol/address.js';
 import { errorCode, errorMessage, LegError, SysadmError, type Leg } from '../protocol/errors.js';
-import { WebSocketChannel, type Channel } from './channel.js';
+import { generateMask, WebSocketChannel, type Channel } from './channel.js';
 import { fingerprintOf } from './fingerprint.js';
 import { openTunnel, proxyFor, proxySettings } from './proxy.js';
 
@@ -163,6 +163,7 @@ export async function dialSocket(
       {
         createConnection: () => socket,
         perMessageDeflate: false,
+        generateMask,
         maxPayload: options.maxMessageBytes ?? MAX_INCOMING_BYTES,
       },
     );

@@ -2,6 +2,7 @@
 import { EventEmitter } from 'node:events';
 import type { Readable, Writable } from 'node:stream';
 import { isRecord } from '../protocol/messages.js';
+import { noteBulk } from './bulk-garbage.js';
 
 const HEADER_BYTES = 8;
 /** Well over the largest job with the server's environment, and over a terminal's whole screen. */
@@ -52,6 +53,7 @@ export class Wire<Received, Sent> extends EventEmitter<{ message: [Received, Buf
     if (this.#unsent.length === 0) process.nextTick(this.flush);
     this.#unsent.push(frame);
     if (bytes.length > 0) this.#unsent.push(bytes);
+    noteBulk(bytes.length);
     if (onSent) this.#onSent.push(onSent);
   }
 
@@ -93,6 +95,7 @@ export class Wire<Received, Sent> extends EventEmitter<{ message: [Received, Buf
   };
 
   readonly #receive = (piece: Buffer): void => {
+    noteBulk(piece.length);
     this.#pieces.push(piece);
     if ((this.#size += piece.length) < this.#wanted) return;
     let rest = this.#pieces.length === 1 ? piece : Buffer.concat(this.#pieces);

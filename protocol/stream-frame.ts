@@ -11,6 +11,8 @@ export const streamLimits = {
   frameBytes: 64 * 1024,
   /** How far a sender may be ahead of the reader. */
   windowBytes: 256 * 1024,
+  /** For a job's input or files, on a link that is fast or long. */
+  bulkWindowBytes: 2 * 1024 * 1024,
   reasonBytes: 500,
 } as const;
 

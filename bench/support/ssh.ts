@@ -38,6 +38,7 @@ export async function startSsh(workshop: Workshop): Promise<Ssh> {
     `AuthorizedKeysFile ${folder}/user.pub`,
     `SetEnv HOME=${(await workshop.installation()).home}`,
     ...[
+      'Subsystem sftp internal-sftp',
       'PidFile none',
       'StrictModes no',
       'UsePAM no',

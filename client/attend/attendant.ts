@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ApiError, errorMessage } from '../../protocol/errors.js';
 import { isFinalJobState, type JobStatus } from '../../protocol/jobs.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
+import { streamLimits } from '../../protocol/stream-frame.js';
 import type { SudoAsker } from '../api.js';
 import type { Session } from '../connections/session.js';
 import type { RunRecord } from '../runs/records.js';
@@ -87,6 +88,8 @@ export class Attendant {
       let opened: JobStream | undefined;
       try {
         opened = await openJobStream(session, job.record.delivery.jobId);
+        // A bridge shares its queue among its machines.
+        opened.stream.bulkWindowBytes = Math.min(streamLimits.bulkWindowBytes, session.windowBytes);
         if (await this.#work(job, opened)) return;
       } catch (error) {
         const status = error instanceof ApiError ? error.status : undefined;

@@ -85,10 +85,12 @@ async function sendContent(
   onStarted();
   let sent = talk.say({ type: 'start', offset });
   // A file that grows, such as a log, is sent as it was.
-  for (const end = size || UNSIZED_BYTES; offset < end; onOffset(offset)) {
-    const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(Math.min(PIECE_BYTES, end - offset)), {
-      position: offset,
-    });
+  const end = size || UNSIZED_BYTES;
+  // One is filled while the other is on its way.
+  const buffers = [0, 1].map(() => Buffer.allocUnsafe(Math.min(PIECE_BYTES, end)));
+  for (; offset < end; onOffset(offset)) {
+    const buffer = buffers.reverse()[0] as Buffer;
+    const { bytesRead } = await file.read(buffer, 0, Math.min(buffer.length, end - offset), offset);
     if (bytesRead === 0) break;
     hash.update(buffer.subarray(0, bytesRead));
     await sent;

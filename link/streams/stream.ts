@@ -4,34 +4,43 @@ import { toPlainLine } from '../../protocol/plain-text.js';
 import { streamLimits, type StreamFrame } from '../../protocol/stream-frame.js';
 
 const { frameBytes, windowBytes } = streamLimits;
+/** A wider window is for as much as the link carries in this time, since a request may wait behind all of it. */
+const WINDOW_SPAN_MS = 250;
+/** Unread frames below this size are joined, so that they cost little more than their bytes. */
+const SMALL_BYTES = 8 * 1024;
 
 export type SendFrame = (frame: StreamFrame, onWritten?: () => void) => void;
 
 /** Bytes both ways, each way with credit of its own. It fails as `unreachable` if it is cut short. */
 export class Stream extends Duplex {
   readonly number: number;
+  /** Set it for bulk, whose window may then widen up to this. */
+  bulkWindowBytes: number = 0;
 
   readonly #send: SendFrame;
+  readonly #isAllBulk: () => boolean;
   #sentBytes = 0;
   #maySendUpTo = 0;
   #writing: { rest: Buffer; done: () => void } | undefined;
   #isFrameQueued = false;
 
-  /** What has come and is not yet read, joined in one buffer so that tiny frames cost no more than their bytes. */
-  #unread: Buffer | undefined;
+  #unread: Uint8Array[] = [];
   #unreadBytes = 0;
   #receivedBytes = 0;
   #grantedUpTo = 0;
+  #windowBytes: number = windowBytes;
+  #measured = { at: performance.now(), readBytes: 0 };
   #isCreditQueued = false;
   #isWanted = false;
   #hasPeerEnded = false;
   #isGoneThere = false;
 
-  constructor(number: number, send: SendFrame) {
+  constructor(number: number, send: SendFrame, isAllBulk: () => boolean) {
     // With no read-ahead, credit follows the reader.
     super({ readableHighWaterMark: 0 });
     this.number = number;
     this.#send = send;
+    this.#isAllBulk = isAllBulk;
   }
 
   receive(frame: StreamFrame): void {
@@ -57,8 +66,11 @@ export class Stream extends Duplex {
 
   /** Lets the other end send. Call it once that end knows of the stream. */
   grantCredit(): void {
-    const upTo = this.#receivedBytes - this.#unreadBytes + windowBytes;
-    if (upTo - this.#grantedUpTo < windowBytes / 2 || this.#isCreditQueued || this.#hasPeerEnded) return;
+    const readBytes = this.#receivedBytes - this.#unreadBytes;
+    if (readBytes - this.#measured.readBytes >= this.#windowBytes) this.#fitWindow(readBytes);
+    const upTo = readBytes + this.#windowBytes;
+    if (upTo - this.#grantedUpTo < this.#windowBytes / 2 || this.#isCreditQueued || this.#hasPeerEnded)
+      return;
     if (this.destroyed) return;
     [this.#grantedUpTo, this.#isCreditQueued] = [upTo, true];
     this.#send({ stream: this.number, kind: 'credit', upTo }, () => {
@@ -96,23 +108,28 @@ export class Stream extends Duplex {
     return this.#hasPeerEnded && this.writableFinished;
   }
 
+  #fitWindow(readBytes: number): void {
+    const now = performance.now();
+    const widest = this.#isAllBulk() ? this.bulkWindowBytes : 0;
+    const carried = ((readBytes - this.#measured.readBytes) * WINDOW_SPAN_MS) / (now - this.#measured.at);
+    this.#windowBytes = Math.floor(Math.max(windowBytes, Math.min(carried, 2 * this.#windowBytes, widest)));
+    this.#measured = { at: now, readBytes };
+  }
+
   #keep(bytes: Uint8Array): void {
-    const length = this.#unreadBytes + bytes.length;
-    if (!this.#unread || this.#unread.length < length) {
-      const larger = Buffer.allocUnsafeSlow(Math.min(windowBytes, length + this.#unreadBytes));
-      this.#unread?.copy(larger, 0, 0, this.#unreadBytes);
-      this.#unread = larger;
-    }
-    this.#unread.set(bytes, this.#unreadBytes);
-    this.#unreadBytes = length;
+    const last = this.#unread.at(-1);
+    if (last && last.length < SMALL_BYTES)
+      this.#unread[this.#unread.length - 1] = Buffer.concat([last, bytes]);
+    else this.#unread.push(bytes);
+    this.#unreadBytes += bytes.length;
     this.#receivedBytes += bytes.length;
   }
 
   #deliver(): void {
-    if (!this.#isWanted || !(this.#unread || this.#hasPeerEnded)) return;
-    const bytes = this.#unread?.subarray(0, this.#unreadBytes);
-    [this.#unread, this.#unreadBytes, this.#isWanted] = [undefined, 0, false];
-    this.push(bytes ?? null);
+    if (!this.#isWanted || !(this.#unreadBytes > 0 || this.#hasPeerEnded)) return;
+    const pieces = this.#unread;
+    [this.#unread, this.#unreadBytes, this.#isWanted] = [[], 0, false];
+    for (const piece of pieces.length > 0 ? pieces : [null]) this.push(piece);
     this.grantCredit();
   }
 

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { EventEmitter } from 'node:events';
 import { buffer } from 'node:stream/consumers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { readStreamFrame, streamLimits, writeStreamFrame } from '../../protocol/stream-frame.js';
 import { Streams } from './streams.js';
 
@@ -75,6 +75,32 @@ test('a stream that nobody reads holds one window, and neither it nor a flood ho
   const typed = readAll(terminal);
   await settle();
   expect([String(await typed), flood.writableLength, unread.read().length]).toEqual(['x', 0, windowBytes]);
+});
+
+test.each([
+  ['widens on a quick link', 1, false, streamLimits.bulkWindowBytes],
+  ['stays narrow on a slow link', 1000, false, windowBytes],
+  ['stays narrow beside a terminal', 1, true, windowBytes],
+])('the window for bulk %s', async (_what, frameMs, hasTerminal, widest) => {
+  let now = 0;
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => now);
+  onTestFinished(() => clock.mockRestore());
+  const { ends, settle, open } = connectEnds();
+  const [sender, receiver] = open();
+  if (hasTerminal) open();
+  receiver.bulkWindowBytes = streamLimits.bulkWindowBytes;
+  let [read, ahead] = [0, 0];
+  receiver.on('data', ({ length }) => {
+    [read, now] = [read + length, now + frameMs];
+  });
+  const { send } = ends[1].channel;
+  ends[1].channel.send = (data, onWritten) => {
+    ahead = Math.max(ahead, readStreamFrame(data).upTo - read);
+    send(data, onWritten);
+  };
+  sender.write(Buffer.alloc(3 * streamLimits.bulkWindowBytes));
+  await settle();
+  expect([read, ahead]).toEqual([3 * streamLimits.bulkWindowBytes, widest]);
 });
 
 test('however many streams flood, they leave room in the channel for requests', async () => {

@@ -38,7 +38,7 @@ export class Streams {
     if (this.#open.size >= streamLimits.streams)
       throw new ApiError(429, `A connection may have ${streamLimits.streams} streams open.`);
     this.#latestNumber = number;
-    const stream = new Stream(number, this.#send);
+    const stream = new Stream(number, this.#send, this.#isAllBulk);
     // Any peer can abort one, which must not end this process before its owner listens.
     stream
       .on('error', () => {})
@@ -60,6 +60,10 @@ export class Streams {
   abortAll(reason: string): void {
     for (const stream of this.#open.values()) stream.destroy(new Error(reason));
   }
+
+  /** Otherwise a key press would wait behind a wide window. */
+  readonly #isAllBulk = (): boolean =>
+    [...this.#open.values()].every(({ bulkWindowBytes }) => bulkWindowBytes > 0);
 
   readonly #send: SendFrame = (frame, onWritten) => {
     if (frame.kind !== 'data') return this.#write(frame, onWritten);

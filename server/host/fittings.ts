@@ -56,6 +56,8 @@ export class Fittings {
     if (process.platform === 'win32' && (needsSudo || spec.script))
       return 'A server on Windows runs neither sudo nor scripts.';
     if (spec.tty && !libc) return NO_TERMINALS;
+    if (spec.files && setup.helper.isMissing)
+      return 'This server copies no files, since sysadm-server.cjs is not beside its library.';
     if (spec.stdin) this.input = new JobInput();
     if (needsSudo || spec.script || spec.files)
       [this.#folder] = JobFolder.make(setup, runAs, (folder) => this.#fill(folder, Boolean(needsSudo)));

@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { ApiError } from '../../protocol/errors.js';
 import { formatStep, type JobSpec } from '../../protocol/jobs.js';
+import { streamLimits } from '../../protocol/stream-frame.js';
 import { quoted } from '../audit-log.js';
 import { isOwnJob, maySee } from '../auth/logins.js';
 import { whyNot } from '../auth/rights.js';
@@ -102,6 +103,7 @@ export async function joinStream(
   const { tty, stdin, files } = record.status.options ?? {};
   if (!tty && !stdin && !files) throw new ApiError(400, 'That job has no terminal, input or transfer.');
   const stream = acceptStream(call, number);
+  if (!tty) stream.bulkWindowBytes = streamLimits.bulkWindowBytes;
   const junction = await call.services.dispatcher.join(record);
   if (!junction || stream.destroyed) {
     junction?.socket.destroy();

@@ -2,14 +2,16 @@ import { execFileSync } from 'node:child_process';
 import { userInfo } from 'node:os';
 import { expect, test } from 'vitest';
 import { canMakeNamespaces, holdNamespaces } from '../support/accounts.js';
+import { expectDailyWork } from '../support/daily-work.js';
 import { createProfile, finish, outputOf, shell, testKey } from '../support/profile.js';
-import { createGate, createLedger } from '../support/scratch.js';
+import { createGate, createLedger, scratchFolder } from '../support/scratch.js';
 import { fileOf, startBehind, startRelay, succeed } from './relay.js';
 
 async function setUp(clientOptions = {}) {
   const bridge = await startRelay();
   const server = await startBehind(bridge);
-  const client = await createProfile().openWithKey(clientOptions);
+  const profile = createProfile();
+  const client = await profile.openWithKey(clientOptions);
   const { machines } = await client.bridges.add({
     name: 'relay',
     address: bridge.address,
@@ -21,6 +23,7 @@ async function setUp(clientOptions = {}) {
     bridge,
     server,
     client,
+    profile,
     run: (line, name = 'nas') => finish(client, client.runs.start(shell(line, [name]))),
   };
 }
@@ -69,6 +72,10 @@ test('killing the bridge mid-job loses no output and repeats no job', async () =
   const { result } = await finish(client, run);
   expect([result.state, ledger.count()]).toEqual(['succeeded', 1]);
   expect(result.output === `${execFileSync('seq', ['500000'], { maxBuffer: 1e8 })}end\n`).toBe(true);
+});
+
+test('input, scripts, terminals and files pass through it', async () => {
+  await expectDailyWork((await setUp()).profile.sysadm, 'nas', scratchFolder());
 });
 
 test('a machine that appears later waits for its fingerprint to be confirmed', async () => {

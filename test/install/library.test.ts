@@ -1,6 +1,8 @@
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import * as library from '../../index.js';
+import { startKeyedDaemon } from '../support/fleet.js';
 import { createProfile, PASSPHRASE, testKey } from '../support/profile.js';
 import { scratchFolder } from '../support/scratch.js';
 
@@ -49,6 +51,31 @@ test('failed, cancelled and very talkative jobs are results; refusals are errors
   await expect(client.call('box', 'no', 'such')).rejects.toBeInstanceOf(library.ApiError);
   await expect(client.run('uname', { on })).rejects.toMatchObject({ code: 'invalid' });
   await expect(client.run(['true'], { on: 'nowhere' })).rejects.toMatchObject({ code: 'not-found' });
+});
+
+test('scripts, input, files and a terminal', async () => {
+  const [client, folder, on] = [await connect(), scratchFolder(), 'daemon'];
+  const { address, fingerprint } = await startKeyedDaemon();
+  await client.addMachine({ name: on, address, fingerprint });
+  const script = { script: '#!/bin/bash\necho "$1 $(cat)"; echo warned >&2', args: ['a b'] };
+  expect(await client.run(script, { on, input: 'in', splitStderr: true })).toMatchObject([
+    { state: 'succeeded', output: 'a b in\n', stderr: 'warned\n' },
+  ]);
+
+  writeFileSync(join(folder, 'first'), 'text');
+  await client.put(join(folder, 'first'), join(folder, 'second'), { on });
+  await client.get(join(folder, 'second'), join(folder, 'third'), { on });
+  expect(readFileSync(join(folder, 'third'), 'utf8')).toBe('text');
+
+  let shown = '';
+  const terminal = await client.terminal(on, {
+    command: { shell: 'read -r word; echo "$word $(stty size)"' },
+    onOutput: (bytes) => (shown += Buffer.from(bytes)),
+  });
+  terminal.resize(90, 33);
+  terminal.write('size\r');
+  expect(await terminal.result).toMatchObject({ state: 'succeeded' });
+  await expect.poll(() => shown).toContain('size 33 90');
 });
 
 test('a bad key is named before a server starts', async () => {

@@ -2,6 +2,8 @@ import { createHash } from 'node:crypto';
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { projectRoot } from '../../build/bundles.js';
+import { expectDailyWork } from '../support/daily-work.js';
 import { startAgent } from './support/agent.js';
 import { succeed } from './support/program.js';
 import { canMakeHosts, HOST_ADDRESS, startSshHost } from './support/ssh-host.js';
@@ -19,6 +21,10 @@ describe.skipIf(!canMakeHosts)('the route through SSH (needs root, for namespace
   test('where only port 22 is open and forwarding is off, the port is closed again and SSH carries the jobs', async () => {
     const host = await startSshHost({ systemd: true, sshd: 'AllowTcpForwarding no' });
     host.sh('echo "echo Welcome; printf no-line-end" > /home/test-admin/.bashrc');
+    // There is no registry here to fetch it from.
+    host.sh(
+      `mkdir /home/node_modules; cd ${projectRoot}/node_modules; cp -r koffi @koromix /home/node_modules`,
+    );
     host.closePort(12150);
     expect(await succeed(host.enroll(['web', 'box']))).toContain('Enrolled web through SSH to box');
     expect(host.listeners()).toBe('127.0.0.1:12150');
@@ -28,6 +34,8 @@ describe.skipIf(!canMakeHosts)('the route through SSH (needs root, for namespace
     expect(host.sh('sha256sum < /home/test-admin/sent')).toContain(
       createHash('sha256').update(lines).digest('hex'),
     );
+
+    await expectDailyWork(host.sysadm, 'web', '/root', SUDO.input);
 
     const line = 'echo once >> ledger; echo begun; until [ -e go ]; do sleep 0.05; done; echo ended';
     const job = host.start(['run', '--on', 'web', '--cwd', '~', '--', 'sh', '-c', line]);

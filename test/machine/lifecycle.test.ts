@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
+import { expectDailyWork } from '../support/daily-work.js';
 import { createOperator } from './support/operator.js';
-import { bootMachine } from './support/virtual-machine.js';
+import { bootMachine, SUDO_PASSWORD } from './support/virtual-machine.js';
 
 const ACCOUNT = { user: 'test-admin' };
 const SURROUNDINGS = 'umask; id -Gn; echo "$PATH|$LANG|$TRICKY|$SUDO_USER"';
@@ -35,6 +36,8 @@ test('stock Debian is enrolled for an account and then for root, and outlives a 
       'XDG_RUNTIME_DIR=/run/user/1000 systemctl --user restart sysadm-server; echo after',
     ),
   ).toBe('after');
+
+  await expectDailyWork(operator.sysadm, 'web', '/root', SUDO_PASSWORD);
 
   await machine.sh('usermod --append --groups adm test-admin');
   expect((await operator.enroll('web', ['--force'])).notes).toEqual([

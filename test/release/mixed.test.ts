@@ -58,6 +58,40 @@ describeEachRelease((release) => {
     expect(await sysadm.ok('key rotate next')).toBe('box: rotated.\n');
   });
 
+  test('neither its server nor its CLI runs a job without an option that it does not know', async () => {
+    const [profile, old, fresh] = await Promise.all([
+      createKeychainProfile(),
+      startServer(release),
+      startServer(today),
+    ]);
+    const [sysadm, released, ledger] = [cliOf(today, profile), cliOf(release, profile), createLedger()];
+    await sysadm.ok('key import', fileOf(testKey().privateKey));
+    for (const [name, { address, fingerprint }] of Object.entries({ old, fresh }))
+      await sysadm.ok(`machine add ${name} ${address} --fingerprint ${fingerprint}`);
+    const script = fileOf(ledger.mark);
+    for (const args of [
+      ...['--sudo', '--tty', '--stdin', '--split-stderr'].map((flag) => [
+        `run --on old ${flag} -- sh`,
+        script,
+      ]),
+      ['run --on old --script', script],
+      ['put --on old', script, `${script}.copy`],
+    ])
+      expect(await sysadm.run(...args)).toMatchObject({
+        code: 1,
+        stderr: expect.stringMatching(/upgrade this machine/i),
+      });
+    expect(ledger.count()).toBe(0);
+
+    await sysadm.ok('saved add apart --on fresh --split-stderr -- sh', script);
+    await sysadm.ok('saved run apart');
+    for (const line of ['saved run apart', 'job rerun']) expect((await released.run(line)).code).not.toBe(0);
+    expect([ledger.count(), await released.ok('job list')]).toEqual([
+      1,
+      expect.stringContaining('succeeded'),
+    ]);
+  });
+
   test.skipIf(!canMakeNamespaces).each(directions)(
     'by password: %s (needs root)',
     async (_title, client, server) => {
