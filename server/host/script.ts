@@ -1,6 +1,6 @@
-/** As an editor on Windows may have saved it. */
+/** As an editor on Windows or an old Mac may have saved it. */
 export function tidyScript(text: string): string {
-  return text.replace(/^\ufeff/, '').replaceAll('\r\n', '\n');
+  return text.replace(/^\ufeff/, '').replaceAll(text.includes('\n') ? '\r\n' : '\r', '\n');
 }
 
 /** What Linux makes of the "#!" line. Starting that ourselves needs no right to run programs where the file lies. */

@@ -115,7 +115,7 @@ test.skipIf(!canMakeNamespaces)(
       false,
     ]);
 
-    writeFileSync(file, '#!/usr/bin/perl -l\nprint "perl $ARGV[0]"');
+    writeFileSync(file, '#!/usr/bin/perl -l\rprint "perl $ARGV[0]"');
     await profile.sysadm(['saved', 'add', 'fix', '--on', 'box', '--script', file, '--', 'saved']);
     writeFileSync(file, '#!/absent/python\n');
     expect(await profile.sysadm(['saved', 'run', 'fix'])).toMatchObject({ code: 0, stdout: 'perl saved\n' });

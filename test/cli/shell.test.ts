@@ -7,7 +7,7 @@ import { addServers } from '../support/fleet.js';
 import { createProfile } from '../support/profile.js';
 import { scratchFolder } from '../support/scratch.js';
 import { filesHolding } from '../support/secrets.js';
-import { createSudoers } from '../support/sudo-machines.js';
+import { breakBothWays, createSudoers } from '../support/sudo-machines.js';
 import { openTmux } from '../support/tmux.js';
 
 const asRoot = test.skipIf(!canMakeNamespaces);
@@ -21,21 +21,12 @@ asRoot(
       box: 'admin1',
     });
     const desk = openTmux(profile);
-    async function breakBothWays(stillShown) {
-      for (const [cut, mend] of [
-        [proxy.cut, () => {}],
-        [server.kill, server.restart],
-      ]) {
-        proxy.isDown = true;
-        await cut();
-        await desk.shows(OUT_OF_TOUCH);
-        desk.enter('unheard');
-        await mend();
-        proxy.isDown = false;
-        await desk.lacks(OUT_OF_TOUCH);
-        await desk.shows(stillShown);
-      }
-    }
+    const interrupt = (stillShown) =>
+      breakBothWays(
+        { proxy, server },
+        () => desk.shows(OUT_OF_TOUCH).then(() => desk.enter('unheard')),
+        () => desk.lacks(OUT_OF_TOUCH).then(() => desk.shows(stillShown)),
+      );
     desk.enter('sysadm shell box');
     await desk.shows(/^\$$/m);
 
@@ -43,7 +34,7 @@ asRoot(
     await desk.shows(/^~/m);
     desk.type('i\rbefore é');
     await desk.shows('before é');
-    await breakBothWays('before é');
+    await interrupt('before é');
     desk.type(' after');
     desk.press('Escape');
     desk.enter(':wq');
@@ -52,15 +43,14 @@ asRoot(
 
     desk.enter('top -d 0.2');
     await desk.shows('COMMAND');
-    await breakBothWays(/PID USER.*COMMAND/);
+    await interrupt(/PID USER.*COMMAND/);
     desk.type('q');
     await desk.shows(/^\$$/m);
 
     desk.enter('clear; sudo id -un');
     await desk.shows('password for admin1:');
     desk.type(passwordOf('admin1').slice(0, 4));
-    await expect.poll(() => proxy.heldBytesUp).toBe(0);
-    await breakBothWays('password for admin1:');
+    await interrupt('password for admin1:');
     desk.press('C-u');
     desk.enter(passwordOf('admin1'));
     await desk.shows(/^root\n\$$/m);

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { canMakeNamespaces, passwordOf } from '../support/accounts.js';
 import { filesHolding } from '../support/secrets.js';
-import { createSudoers } from '../support/sudo-machines.js';
+import { breakBothWays, createSudoers } from '../support/sudo-machines.js';
 import {
   chooseTargets,
   click,
@@ -47,21 +47,16 @@ asRoot(
     let { app, page, clipboard } = await open();
     const shows = (text) => expect.poll(() => outputOf(page)).toMatch(text);
     const type = (text) => page.keyboard.type(text);
-    async function breakBothWays(stillShown) {
-      for (const [cut, mend] of [
-        [proxy.cut, () => {}],
-        [server.kill, server.restart],
-      ]) {
-        proxy.isDown = true;
-        await cut();
-        await see(page, 'Out of touch. What you type is dropped');
-        await type('unheard\n');
-        await mend();
-        proxy.isDown = false;
-        await page.getByText('Out of touch.').waitFor({ state: 'hidden' });
-        await shows(stillShown);
-      }
-    }
+    const interrupt = (stillShown) =>
+      breakBothWays(
+        { proxy, server },
+        () => see(page, 'Out of touch. What you type is dropped').then(() => type('unheard\n')),
+        () =>
+          page
+            .getByText('Out of touch.')
+            .waitFor({ state: 'hidden' })
+            .then(() => shows(stillShown)),
+      );
     await goTo(page, 'Machines');
     await see(rowOf(page, 'box'), 'Runs as admin1');
     await click(rowOf(page, 'box'), /^box/);
@@ -72,7 +67,7 @@ asRoot(
     await shows(/^~/m);
     await type('ibefore');
     await shows('before');
-    await breakBothWays('before');
+    await interrupt('before');
     await stopApp(app);
     ({ app, page, clipboard } = await open());
     await goTo(page, /^Terminals/);
@@ -87,14 +82,14 @@ asRoot(
 
     await type('top -d 0.2\n');
     await shows('COMMAND');
-    await breakBothWays('COMMAND');
+    await interrupt('COMMAND');
     await expectAccessible(page);
     await page.keyboard.press('Control+C');
     await shows(/^\$$/m);
 
     await type('clear; sudo id -un\n');
     await shows('password for admin1:');
-    await breakBothWays('password for admin1:');
+    await interrupt('password for admin1:');
     await type(`${PASSWORD}\n`);
     await shows(/^root\s+\$$/m);
     await page

@@ -1,9 +1,18 @@
 import { FuseV1Options, getCurrentFuseWire } from '@electron/fuses';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { type } from 'node:os';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { click, dialogOf, goTo, outputOf, run, startDesktop, submit } from '../desktop/support/desktop.js';
+import {
+  click,
+  dialogOf,
+  drop,
+  goTo,
+  outputOf,
+  run,
+  startDesktop,
+  submit,
+} from '../desktop/support/desktop.js';
 import { keychainSecrets } from '../desktop/support/outside.js';
 import { createGate } from '../support/scratch.js';
 import { startPackagedApp, unpackDeb } from './support/packaged-app.js';
@@ -54,6 +63,16 @@ test.runIf(process.platform === 'linux')(
     await expect.poll(() => outputOf(page)).toMatch(/^begun\s+ended$/);
     await run(page, 'ls -x /proc/self/fd');
     await expect.poll(() => outputOf(page)).toMatch(/^0\s+1\s+2\s+3$/);
+
+    // Its own program is the machine's end of a transfer too.
+    writeFileSync(join(profile, 'dropped'), 'text');
+    await drop(page, page.getByRole('navigation', { name: 'Screens' }), [join(profile, 'dropped')]);
+    await submit(page, 'Preview');
+    await click(page, 'Send');
+    await expect.poll(() => outputOf(page)).toMatch(/^created +~\/dropped$/);
+    await page.getByRole('switch', { name: 'In a terminal' }).check();
+    await run(page, 'tty');
+    await expect.poll(() => outputOf(page)).toMatch(/^\/dev\/pts/);
 
     // Making a key shows that the keychain's native module came along.
     await goTo(page, 'Keys');

@@ -64,3 +64,15 @@ export async function createSudoers(users, { rules = '', pam = '' } = {}) {
     failures: () => readFileSync(join(folder, 'failures'), 'utf8').split('\n').filter(Boolean),
   };
 }
+
+/** Cuts the link, and then kills the server. After each, `whileDown` runs, it is mended, and `onceBack` runs. */
+export async function breakBothWays({ proxy, server }, whileDown, onceBack) {
+  for (const isKilled of [false, true]) {
+    proxy.isDown = true;
+    await (isKilled ? server.kill() : proxy.cut());
+    await whileDown();
+    if (isKilled) await server.restart();
+    proxy.isDown = false;
+    await onceBack();
+  }
+}
