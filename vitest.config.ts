@@ -12,7 +12,8 @@ export default defineConfig({
   test: {
     ...shared,
     globalSetup: ['test/support/build-first.ts'],
-    maxWorkers: 2,
+    // One more than two cores can keep busy, since tests often wait for a time limit or a retry.
+    maxWorkers: 3,
     projects: [
       {
         test: {

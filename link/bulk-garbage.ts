@@ -7,7 +7,7 @@ import { runInNewContext } from 'node:vm';
 
 const COLLECT_EVERY_BYTES = 8 * 1024 * 1024;
 
-type Collect = (options: { type: 'minor' }) => void;
+type Collect = (options: { type: 'minor' }) => unknown;
 
 let [passedBytes, collect] = [0, undefined as Collect | undefined];
 

@@ -7,9 +7,7 @@ const SCREEN_SWITCH = /\x1b\[\?(?:1049|1047|47)([hl])/g;
 const PLAIN_MODES =
   '\x18\x1b[>4;m\x1b[0m\x1b(B\x1b[?25h\x1b[?7h\x1b[?1l\x1b>\x1b[4l\x1b[?9;1000;1002;1003;1004;1006;2004l\x1b7\x1b[<99u\x1b[r\x1b8';
 const CLEAR = '\x1b[H\x1b[2J';
-const exits = Object.entries({ SIGHUP: 1, SIGINT: 2, SIGQUIT: 3, SIGTERM: 15 }).map(
-  ([name, number]) => [name, () => process.exit(128 + number)] as const,
-);
+const signals = { SIGHUP: 1, SIGINT: 2, SIGQUIT: 3, SIGTERM: 15 };
 
 /** The person's own terminal while a job has it. It is put back however this process ends, short of SIGKILL. */
 export class RawTerminal {
@@ -19,11 +17,12 @@ export class RawTerminal {
 
   constructor() {
     process.on('exit', () => this.restore());
+    // Also while sudo's password is asked for, which hides keys too.
+    for (const [name, number] of Object.entries(signals)) process.on(name, () => process.exit(128 + number));
   }
 
   take(): void {
     this.#isRaw = true;
-    for (const [signal, exit] of exits) process.on(signal, exit);
     process.stdin.setRawMode(true).resume();
     // Node leaves newlines translated, which would undo a program's cursor movements.
     if (process.platform !== 'win32')
@@ -45,7 +44,6 @@ export class RawTerminal {
   restore(): void {
     if (!this.#isRaw) return;
     this.#isRaw = false;
-    for (const [signal, exit] of exits) process.off(signal, exit);
     try {
       writeSync(1, this.#plain());
       process.stdin.setRawMode(false).pause();

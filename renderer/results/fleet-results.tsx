@@ -49,7 +49,13 @@ export function FleetResults({ run }: { run: Run }): ReactNode {
       : undefined;
   const showsGroups = groups && view === 'groups';
 
-  const position = chosen ?? groups?.[0]?.positions[0] ?? 0;
+  // Only once, and never under someone's hands.
+  const [firstWaiting, setFirstWaiting] = useState<number>();
+  const waiting = run.results.find(({ question }) => question && question.kind !== 'sudo');
+  if (waiting && firstWaiting === undefined)
+    setFirstWaiting(document.querySelector('.xterm:focus-within') ? 0 : waiting.position);
+
+  const position = chosen ?? groups?.[0]?.positions[0] ?? firstWaiting ?? 0;
   const group = groups?.find(({ positions }) => positions.includes(position));
   const result = run.results[position];
 

@@ -1,5 +1,5 @@
 /** What a run seems to want, with the one button that gives it. */
-import { useState, type ReactNode } from 'react';
+import { useEffect, useRef, useState, type ReactNode } from 'react';
 import type { Run, RunResult } from '../../client/types.js';
 import { plural } from '../../protocol/format.js';
 import { DEFAULT_TERMINAL } from '../../protocol/jobs.js';
@@ -46,8 +46,13 @@ export function RunOffer({ run }: { run: Run }): ReactNode {
 export function AnswerBar({ run, result }: { run: Run; result: RunResult }): ReactNode {
   const [text, setText] = useState('');
   const { question } = result;
-  // Whoever comes for a prompt must not type its answer into the command field.
-  const [takesFocus] = useState(Boolean(question));
+  const field = useRef<HTMLInputElement>(null);
+  const isSecret = question?.kind === 'secret';
+  // Typed into the command field, a password would be run and stored.
+  useEffect(() => {
+    if (isSecret && document.querySelector('.command textarea:focus:placeholder-shown'))
+      field.current?.focus();
+  }, [isSecret]);
   if (!question || question.kind === 'sudo') return null;
   const name = machineLabel(result.machineName);
   if (question.kind === 'screen')
@@ -81,8 +86,8 @@ export function AnswerBar({ run, result }: { run: Run; result: RunResult }): Rea
         <input
           className="grow"
           aria-label="Answer"
-          autoFocus={takesFocus}
-          type={question.kind === 'secret' ? 'password' : 'text'}
+          ref={field}
+          type={isSecret ? 'password' : 'text'}
           value={text}
           onChange={({ target }) => setText(target.value)}
         />

@@ -38,6 +38,8 @@ test.skipIf(!canMakeNamespaces)(
       'events/dispatcher kill',
       'rpc/jobs submit',
       'rpc/jobs cancel',
+      'rpc/jobs connect',
+      'rpc/jobs answer',
     ]);
   },
 );

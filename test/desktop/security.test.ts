@@ -26,7 +26,7 @@ test('the page is sandboxed, loads nothing from outside, and cannot leave', asyn
   expect(await page.evaluate('[typeof require, typeof process, Object.keys(sysadm)]')).toEqual([
     'undefined',
     'undefined',
-    ['call', 'onChanges'],
+    ['call', 'takeDropped', 'onChanges'],
   ]);
 
   await expect(page.evaluate(`fetch('${url}')`)).rejects.toThrow('Failed to fetch');
