@@ -18,10 +18,20 @@ export default defineConfig({
       {
         test: {
           ...shared,
-          name: 'all',
+          name: 'units',
           include: ['*/**/*.test.{ts,tsx}'],
-          // The last has a configuration of its own.
-          exclude: [...defaultExclude, 'test/machine/**'],
+          exclude: [...defaultExclude, 'test/**'],
+        },
+      },
+      {
+        test: {
+          ...shared,
+          name: 'programs',
+          include: ['test/**/*.test.ts'],
+          // These have commands of their own.
+          exclude: ['test/{machine,packages}/**'],
+          // They fake nothing, so they can share loaded modules and keys.
+          isolate: false,
         },
       },
       {

@@ -11,7 +11,8 @@ export const serverProgram = join(import.meta.dirname, 'sysadm-server.cjs');
 
 /** A helper never starts Chromium, so it has no page to put in a sandbox, and needs no screen. */
 export function helperCommand(): string[] {
-  const switches = ['--no-sandbox', '--no-zygote', '--ozone-platform=headless'];
+  // Chromium's own complaints would be in a transfer's output.
+  const switches = ['--no-sandbox', '--no-zygote', '--ozone-platform=headless', '--log-level=3'];
   return [
     process.execPath,
     ...(app.isPackaged && !process.defaultApp ? [] : [app.getAppPath()]),

@@ -15,8 +15,8 @@ import {
 } from '../desktop/support/desktop.js';
 import { keychainSecrets } from '../desktop/support/outside.js';
 import { createGate } from '../support/scratch.js';
-import { startPackagedApp, unpackDeb } from './support/packaged-app.js';
-import { startProgram, succeed } from './support/program.js';
+import { startPackagedApp, unpackDeb } from '../install/support/packaged-app.js';
+import { startProgram, succeed } from '../install/support/program.js';
 
 const tool = (program, ...args) => succeed(startProgram(program, args));
 

@@ -5,9 +5,9 @@ import { expect, test } from 'vitest';
 import { projectRoot } from '../../build/bundles.js';
 import { createProfile } from '../support/profile.js';
 import { scratchFolder } from '../support/scratch.js';
-import { copyCheckout, withoutNpmSettings } from './support/checkout.js';
-import { startProgram, succeed } from './support/program.js';
-import { startRegistry } from './support/registry.js';
+import { copyCheckout, withoutNpmSettings } from '../install/support/checkout.js';
+import { startProgram, succeed } from '../install/support/program.js';
+import { startRegistry } from '../install/support/registry.js';
 
 const PATIENCE_MS = 6 * 60_000;
 
