@@ -24,6 +24,16 @@ function isOutdated(error: unknown): error is SysadmError {
   return error instanceof SysadmError && error.code === 'outdated';
 }
 
+/** As long as a machine is given to connect. */
+const RESTART_PATIENCE_MS = 10_000;
+
+/** A server that is stopping hangs up, and the next session sends the job again. */
+function awaitNextServer(job: TrackedJob): void {
+  job.update({ reason: 'The server is stopping. It is sent again if that is a restart.' });
+  const giveUp = (): void => job.finish('unreachable', 'The server was stopping. It did not run.');
+  job.turnedAway = setTimeout(giveUp, RESTART_PATIENCE_MS).unref();
+}
+
 /** No process exits with this or more. */
 const IMPOSSIBLE_EXIT_CODE = 2 ** 32;
 
@@ -79,11 +89,13 @@ export class DurableJobs implements JobProtocol {
     } catch (error) {
       if (isOutdated(error)) return job.finish('failed', error.message);
       if (!isRefusal(error)) throw error;
+      if (error.status === 503) return awaitNextServer(job);
       job.finish('failed', `The server did not start it: ${error.message}`);
     }
   }
 
   async resume(job: TrackedJob): Promise<void> {
+    clearTimeout(job.turnedAway);
     const { journal, jobNumber } = job.record.delivery;
     if (journal !== this.#position.journal)
       return job.finish('unknown', "The server's history was replaced meanwhile.");

@@ -54,6 +54,9 @@ export class TrackedJob extends EventEmitter<{ finished: [] }> {
   /** When its turn came. A job taken over from another process has none, and is never sent. */
   turnAt: Moment | undefined;
 
+  /** It runs while the job is known not to have arrived, and a restarted server may yet take it. */
+  turnedAway: NodeJS.Timeout | undefined;
+
   #hash: Hash | undefined;
   #status: JobStatus | undefined;
   #lastWords = '';

@@ -8,7 +8,7 @@ import { canMakeNamespaces } from '../support/accounts.js';
 import { asHost } from '../support/clones.js';
 import { startKeyedDaemon } from '../support/fleet.js';
 import { createProfile, finish, outputOf, shell } from '../support/profile.js';
-import { createGate, scratchFolder } from '../support/scratch.js';
+import { createGate, createLedger, scratchFolder } from '../support/scratch.js';
 
 async function setUp(options = {}) {
   const [profile, server] = [createProfile(), await startKeyedDaemon(options)];
@@ -120,4 +120,21 @@ test('input that is piped in is not taken, and a notice says so', async () => {
   expect(inShell(`cat ${lines} | while read x; do $RUN -- echo $x; done`).stdout).toBe('a\nb\n');
   expect(inShell('echo new | $RUN -n -- true; $RUN -- true; true | $RUN -- true').stderr).toBe('');
   expect(inShell('echo new | $RUN --stdin -- cat')).toMatchObject({ status: 0, stdout: 'new\n', stderr: '' });
+});
+
+test.each([
+  ['goes to the next one', true, 'succeeded', 1],
+  ['is unreachable if none comes', false, 'unreachable', 0],
+])('a job that meets a stopping server %s', async (_fate, isRestarted, state, times) => {
+  const [{ server, client, resultOf }, gate, ledger] = [await setUp(), createGate(), createLedger()];
+  const holder = client.runs.start(shell(`trap 'echo told' TERM; echo begun; ${gate.wait}`, ['box']));
+  await expect.poll(() => outputOf(client, holder.id)).toContain('begun');
+  const stopped = server.kill('SIGTERM');
+  await expect.poll(() => outputOf(client, holder.id)).toContain('told');
+  const ended = resultOf(['sh', '-c', ledger.mark]);
+  await expect.poll(() => client.runs.get(client.runs.list({})[0].id).results[0].reason).toMatch('stopping');
+  gate.open();
+  await stopped;
+  if (isRestarted) await server.restart();
+  expect([(await ended).state, ledger.count()]).toEqual([state, times]);
 });

@@ -228,7 +228,7 @@ test(
         expect([started.has(index), onServer], about).toEqual([false, undefined]);
       } else if (exitCode === null) {
         const { killedHosts } = servers[NAMES.indexOf(machineName)];
-        expect(killedHosts.has(onServer.host), `${about}, though its host was not killed`).toBe(true);
+        expect(killedHosts.has(onServer?.host), `${about}, though its host was not killed`).toBe(true);
         expect(reason, about).toMatch(
           state === 'interrupted' || started.has(index) ? 'host stopped without warning' : 'It did not run',
         );
