@@ -6,6 +6,8 @@ export default defineConfig({
     ...usual.test,
     include: ['test/machine/**/*.test.ts'],
     projects: undefined,
+    // An emulated machine takes a whole core.
+    maxWorkers: 2,
     globalSetup: [
       ...usual.test.globalSetup,
       'test/machine/support/disk.ts',
