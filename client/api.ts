@@ -1,5 +1,6 @@
 /** What the window and the CLI can do. Failures are `SysadmError`s, or `ApiError`s where a server refused. */
-import type { JobStatus, OutputKind, TerminalSize } from '../protocol/jobs.js';
+import type { JobStatus, TerminalSize } from '../protocol/jobs.js';
+import type { OutputKind } from '../protocol/output-kinds.js';
 import type { Action, Args, Reply, SubsystemName } from '../protocol/subsystems/all.js';
 import type { Examination } from '../protocol/examination.js';
 import type { Attachment } from './attend/attachment.js';

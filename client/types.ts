@@ -1,6 +1,7 @@
 /** The client's data. All of it is plain and free of secrets, so it may be sent to the window. */
-import type { JobSpec, OutputKind, Question, StepResult } from '../protocol/jobs.js';
+import type { JobSpec, Question, StepResult } from '../protocol/jobs.js';
 import type { FinalResultState, ResultState } from '../protocol/outcome.js';
+import type { OutputKind } from '../protocol/output-kinds.js';
 import type { MachineRoute } from '../protocol/route.js';
 import type { SystemState } from '../protocol/system-state.js';
 

@@ -5,8 +5,9 @@ import { offerOnce } from '../client/attend/sudo-broker.js';
 import type { TransferOptions } from '../client/transfers.js';
 import type { RunRequest, RunResult } from '../client/types.js';
 import { SysadmError } from '../protocol/errors.js';
-import { clampSize, SHELL_STEP, type JobSpec, type OutputKind } from '../protocol/jobs.js';
+import { clampSize, SHELL_STEP, type JobSpec } from '../protocol/jobs.js';
 import { isFinalResultState } from '../protocol/outcome.js';
+import type { OutputKind } from '../protocol/output-kinds.js';
 import { LOCAL_MACHINE } from '../protocol/route.js';
 import type { Command, Result, RunOptions, Terminal, TerminalOptions } from './types.js';
 

@@ -36,7 +36,8 @@ import type {
   VaultState,
 } from '../client/types.js';
 import type { ErrorCode } from '../protocol/errors.js';
-import type { OutputKind, Step, TerminalSize } from '../protocol/jobs.js';
+import type { Step, TerminalSize } from '../protocol/jobs.js';
+import type { OutputKind } from '../protocol/output-kinds.js';
 import type { Reply as ServerReply } from '../protocol/subsystems/all.js';
 
 export const CALL_CHANNEL = 'sysadm:call';

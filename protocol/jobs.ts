@@ -133,12 +133,6 @@ export interface JournalPosition {
   forgotten: number;
 }
 
-/** A job's standard error, where it is kept apart, travels and is stored under the job's number plus this. */
-export const ERRORS_BASE = 2 ** 47;
-
-export const outputKinds = ['output', 'errors'] as const;
-export type OutputKind = (typeof outputKinds)[number];
-
 export const SHELL_STEP: Step = { argv: ['terminal'] };
 export const DEFAULT_TERMINAL: TerminalSize = { cols: 80, rows: 24 };
 

@@ -2,8 +2,8 @@
 import type { Client } from '../../client/api.js';
 import type { Run, RunResult } from '../../client/types.js';
 import { formatBytes } from '../../protocol/format.js';
-import { outputKinds, type OutputKind } from '../../protocol/jobs.js';
 import { describeOutcome } from '../../protocol/outcome.js';
+import { outputKinds, type OutputKind } from '../../protocol/output-kinds.js';
 import { complain, paint, printJson } from '../terminal.js';
 import { LabelledLines } from './labelled-lines.js';
 import { explain, printSummary } from './summary.js';

@@ -1,7 +1,7 @@
 import type { Client } from '../../client/api.js';
 import type { OutputSlice, Run, RunResult } from '../../client/types.js';
-import type { OutputKind } from '../../protocol/jobs.js';
 import { isFinalResultState } from '../../protocol/outcome.js';
+import type { OutputKind } from '../../protocol/output-kinds.js';
 import { cureFor } from '../context.js';
 import { note } from '../terminal.js';
 import { Offers } from './offers.js';

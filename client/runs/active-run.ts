@@ -1,7 +1,8 @@
 import { plural } from '../../protocol/format.js';
 import { jobSpecOf } from '../../protocol/job-schemas.js';
-import type { JobSpec, OutputKind } from '../../protocol/jobs.js';
+import type { JobSpec } from '../../protocol/jobs.js';
 import { hasGoneWell } from '../../protocol/outcome.js';
+import type { OutputKind } from '../../protocol/output-kinds.js';
 import type { Attendant } from '../attend/attendant.js';
 import { now } from '../moment.js';
 import type { OutputSlice } from '../types.js';

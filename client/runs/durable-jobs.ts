@@ -3,7 +3,6 @@ import { ApiError, SysadmError } from '../../protocol/errors.js';
 import { jobStatusSchema } from '../../protocol/job-schemas.js';
 import {
   belowHome,
-  ERRORS_BASE,
   jobLimits,
   JOBS_TOPIC,
   type JobSpec,
@@ -11,6 +10,7 @@ import {
   type JournalPosition,
 } from '../../protocol/jobs.js';
 import { readOutputFrame } from '../../protocol/output-frame.js';
+import { jobOfKey, kindOfKey } from '../../protocol/output-kinds.js';
 import { readReply, type Session } from '../connections/session.js';
 import { isStillWanted, type JobContext, type JobProtocol } from './job-protocol.js';
 import type { TrackedJob } from './tracked-job.js';
@@ -255,9 +255,9 @@ export class DurableJobs implements JobProtocol {
   #onFrame(message: Buffer): void {
     const frame = readOutputFrame(message);
     if (!frame) return;
-    const number = frame.number % ERRORS_BASE;
+    const number = jobOfKey(frame.number);
     const job = this.#byNumber.get(number);
-    job?.appendOutput(frame.offset, frame.bytes, number === frame.number ? 'output' : 'errors');
+    job?.appendOutput(frame.offset, frame.bytes, kindOfKey(frame.number));
     if (job?.isFinished) this.#byNumber.delete(number);
     this.#receivedBytes += frame.bytes.length;
     if (this.#receivedBytes > this.#creditedBytes + jobLimits.frameBytes)

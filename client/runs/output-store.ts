@@ -1,4 +1,4 @@
-import type { OutputKind } from '../../protocol/jobs.js';
+import type { OutputKind } from '../../protocol/output-kinds.js';
 import type { Database } from '../store/database.js';
 import type { OutputSlice } from '../types.js';
 

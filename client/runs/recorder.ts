@@ -1,5 +1,5 @@
 import { errorMessage } from '../../protocol/errors.js';
-import { outputKinds, type OutputKind } from '../../protocol/jobs.js';
+import { outputKinds, type OutputKind } from '../../protocol/output-kinds.js';
 import type { Events } from '../events.js';
 import type { Database } from '../store/database.js';
 import type { OutputSlice } from '../types.js';

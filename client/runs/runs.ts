@@ -1,6 +1,7 @@
 import { SysadmError } from '../../protocol/errors.js';
-import type { OutputKind, TerminalSize } from '../../protocol/jobs.js';
+import type { TerminalSize } from '../../protocol/jobs.js';
 import { hasGoneWell } from '../../protocol/outcome.js';
+import { printedBytes, type OutputKind } from '../../protocol/output-kinds.js';
 import type { RerunOptions, RunsApi, StartOptions, SudoAsker } from '../api.js';
 import { Attachment } from '../attend/attachment.js';
 import type { Connections } from '../connections/connections.js';
@@ -180,8 +181,7 @@ export class Runs implements RunsApi {
     const { id, seq } = this.#summary(runId);
     const unsaved = driver.active.get(id)?.jobs[position]?.unsaved[kind];
     // Read before the output, so that a concurrent write cannot pass for output that is no longer kept.
-    const end =
-      unsaved?.end ?? store.result(seq, position)[kind === 'errors' ? 'errorBytes' : 'outputBytes'] ?? 0;
+    const end = unsaved?.end ?? printedBytes(store.result(seq, position), kind);
     const stored = unsaved?.followsGap
       ? undefined
       : output.read(seq, storedPosition(position, kind), offset, maxBytes);

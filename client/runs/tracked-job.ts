@@ -1,13 +1,8 @@
 import { createHash, type Hash } from 'node:crypto';
 import { EventEmitter } from 'node:events';
-import {
-  isFinalJobState,
-  jobLimits,
-  type JobSpec,
-  type JobStatus,
-  type OutputKind,
-} from '../../protocol/jobs.js';
+import { isFinalJobState, jobLimits, type JobSpec, type JobStatus } from '../../protocol/jobs.js';
 import { isFinalResultState } from '../../protocol/outcome.js';
+import { printedBytes, sizeFields, type OutputKind } from '../../protocol/output-kinds.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import type { Session } from '../connections/session.js';
 import type { Moment } from '../moment.js';
@@ -146,14 +141,13 @@ export class TrackedJob extends EventEmitter<{ finished: [] }> {
   }
 
   appendOutput(offset: number, bytes: Uint8Array, kind: OutputKind = 'output'): void {
-    const field = kind === 'errors' ? 'errorBytes' : 'outputBytes';
-    const known = this.record[field] ?? 0;
+    const known = printedBytes(this.record, kind);
     if (this.isFinished || offset + bytes.length <= known) return;
     const slice =
       offset < known ? { offset: known, bytes: bytes.subarray(known - offset) } : { offset, bytes };
     if (kind === 'output' && offset > known) this.#hash = undefined;
     if (kind === 'output') this.#hash?.update(slice.bytes);
-    this.record[field] = offset + bytes.length;
+    this.record[sizeFields[kind]] = offset + bytes.length;
     this.#noteWords(slice);
     this.owner.received(this, slice, kind);
     const status = this.#status;

@@ -3,7 +3,8 @@ import * as z from 'zod/mini';
 import type { RunsApi } from '../../client/api.js';
 import { MAX_MACHINES } from '../../client/names.js';
 import { count, jobSpecSchema, terminalSizeSchema } from '../../protocol/job-schemas.js';
-import { outputKinds, type OutputKind, type Step } from '../../protocol/jobs.js';
+import type { Step } from '../../protocol/jobs.js';
+import { outputKinds, printedBytes, type OutputKind } from '../../protocol/output-kinds.js';
 import { saveFile } from '../dialogs.js';
 import { oneText, text, type HandlerParts, type Handlers } from './handler.js';
 
@@ -52,7 +53,7 @@ function recall(runs: RunsApi, index: number): Step[] | null {
 
 function* wholeOutput(runs: RunsApi, id: string, position: number, kind: OutputKind): Iterable<Uint8Array> {
   // A running job's output would have no end.
-  const end = runs.get(id).results[position]?.[kind === 'errors' ? 'errorBytes' : 'outputBytes'] ?? 0;
+  const end = printedBytes(runs.get(id).results[position], kind);
   for (let next = 0; next < end;) {
     const { offset, bytes } = runs.readOutput(id, position, next, undefined, kind);
     if (bytes.length === 0) return;

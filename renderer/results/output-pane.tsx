@@ -1,8 +1,9 @@
 import { useState, type ReactNode } from 'react';
 import type { ResultGroup, Run, RunResult } from '../../client/types.js';
 import { formatBytes, formatDuration } from '../../protocol/format.js';
-import { formatStep, type OutputKind } from '../../protocol/jobs.js';
+import { formatStep } from '../../protocol/jobs.js';
 import { isFinalResultState } from '../../protocol/outcome.js';
+import type { OutputKind } from '../../protocol/output-kinds.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { machineLabel } from '../../protocol/run-wording.js';
 import { useApp } from '../state/app-state.js';

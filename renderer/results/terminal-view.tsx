@@ -1,8 +1,8 @@
 import { Download } from 'lucide-react';
 import { useEffect, useRef, useState, type ReactNode } from 'react';
 import type { RunResult } from '../../client/types.js';
-import type { OutputKind } from '../../protocol/jobs.js';
 import { isFinalResultState } from '../../protocol/outcome.js';
+import { printedBytes, type OutputKind } from '../../protocol/output-kinds.js';
 import { appState } from '../state/app-state.js';
 import { call } from '../state/call.js';
 import { loadTerminals } from '../terminals/load.js';
@@ -38,7 +38,7 @@ export function TerminalView({
   onTerminal,
 }: TerminalViewProps): ReactNode {
   const { position } = result;
-  const outputBytes = kind === 'errors' ? (result.errorBytes ?? 0) : result.outputBytes;
+  const outputBytes = printedBytes(result, kind);
   const isFinal = isFinalResultState(result.state);
   const host = useRef<HTMLDivElement>(null);
   const [pump, setPump] = useState<OutputPump>();

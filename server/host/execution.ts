@@ -1,5 +1,6 @@
 import { formatDuration } from '../../protocol/format.js';
-import type { FinalJobState, OutputKind, Step, StepResult } from '../../protocol/jobs.js';
+import type { FinalJobState, Step, StepResult } from '../../protocol/jobs.js';
+import { printedBytes, sizeFields, type OutputKind } from '../../protocol/output-kinds.js';
 import { platform } from '../platform/platform.js';
 import { send } from '../platform/posix.js';
 import { describeWriteFailure } from '../write-failure.js';
@@ -192,7 +193,6 @@ export class Execution {
       this.#isOutputLost = true;
       return this.stop('failed', `Its output could not be saved: ${describeWriteFailure(error)}.`);
     }
-    const field = kind === 'errors' ? 'errorBytes' : 'outputBytes';
-    this.#progress[field] = (this.#progress[field] ?? 0) + bytes.length;
+    this.#progress[sizeFields[kind]] = printedBytes(this.#progress, kind) + bytes.length;
   }
 }

@@ -1,10 +1,10 @@
 import { EventEmitter } from 'node:events';
 import type { Readable } from 'node:stream';
 import type { Wire } from '../../link/wire.js';
-import { ERRORS_BASE, type FinalJobState } from '../../protocol/jobs.js';
+import type { FinalJobState } from '../../protocol/jobs.js';
+import { outputKey, outputKeys } from '../../protocol/output-kinds.js';
 import { Execution, type Ending } from './execution.js';
 import type { Answer, HostedJob, HostSetup, Joined, Progress, Verdict } from './messages.js';
-import { outputKeys } from './output-parts.js';
 import { OutputSpool, type Reporter } from './output-spool.js';
 import { soon } from './soon.js';
 import type { Launcher } from './start/launcher.js';
@@ -117,8 +117,7 @@ export class JobTable extends EventEmitter<{ ended: [] }> {
         // A job that ends at once is reported once.
         onStep: () => (progress.stepResults.length === 1 ? soon.add(report) : report()),
         store: (bytes, kind) =>
-          this.#known.has(job.number) &&
-          this.#output.append(job.number + (kind === 'errors' ? ERRORS_BASE : 0), bytes),
+          this.#known.has(job.number) && this.#output.append(outputKey(job.number, kind), bytes),
       });
       void unfinished.execution.run().then((ending) => {
         soon.cancel(report);

@@ -1,7 +1,6 @@
 /** A job's output is in files named `NUMBER.OFFSET`, each holding its bytes from that offset. */
 import { closeSync, openSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { ERRORS_BASE } from '../../protocol/jobs.js';
 import { writeAll } from '../write-all.js';
 
 export const MIB = 1024 * 1024;
@@ -11,15 +10,6 @@ const PART_BYTES = 16 * MIB;
 export interface Part {
   start: number;
   end: number;
-}
-
-/** The numbers that a job's output and its separate standard error go by. */
-export function outputKeys(number: number): number[] {
-  return [number, number + ERRORS_BASE];
-}
-
-export function jobOfKey(key: number): number {
-  return key % ERRORS_BASE;
 }
 
 export function outputFolder(dataDir: string): string {

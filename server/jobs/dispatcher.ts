@@ -1,15 +1,10 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ApiError, errorMessage } from '../../protocol/errors.js';
-import {
-  ERRORS_BASE,
-  isFinalJobState,
-  type FinalJobState,
-  type JobSpec,
-  type JobStatus,
-} from '../../protocol/jobs.js';
+import { isFinalJobState, type FinalJobState, type JobSpec, type JobStatus } from '../../protocol/jobs.js';
+import { jobOfKey, outputKey, outputKeys } from '../../protocol/output-kinds.js';
 import { HOST_STOPPED, type Answer, type HostSetup, type Progress, type Verdict } from '../host/messages.js';
-import { jobOfKey, outputFolder, outputKeys } from '../host/output-parts.js';
+import { outputFolder } from '../host/output-parts.js';
 import type { Account } from '../platform/types.js';
 import { describeWriteFailure } from '../write-failure.js';
 import { History, type HistoryLimits } from './history.js';
@@ -316,7 +311,7 @@ export class Dispatcher {
     return {
       outputBytes: Math.max(outputBytes, this.output.end(number)),
       ...(errorBytes !== undefined && {
-        errorBytes: Math.max(errorBytes, this.output.end(number + ERRORS_BASE)),
+        errorBytes: Math.max(errorBytes, this.output.end(outputKey(number, 'errors'))),
       }),
     };
   }

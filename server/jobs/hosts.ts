@@ -1,9 +1,9 @@
 import { EventEmitter } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isFinalJobState, type FinalJobState } from '../../protocol/jobs.js';
+import { jobOfKey, outputKeys } from '../../protocol/output-kinds.js';
 import { hostsIn } from '../host/host-files.js';
 import type { Answer, HostedJob, HostSetup, Progress, Report, Verdict } from '../host/messages.js';
-import { jobOfKey, outputKeys } from '../host/output-parts.js';
 import { HostLink, type Departure } from './host-link.js';
 import { joinJob, type Junction } from './junction.js';
 import type { OutputFiles } from './output-files.js';

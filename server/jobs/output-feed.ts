@@ -1,7 +1,7 @@
 import { ApiError } from '../../protocol/errors.js';
-import { ERRORS_BASE, isFinalJobState, jobLimits, type JobStatus } from '../../protocol/jobs.js';
+import { isFinalJobState, jobLimits, type JobStatus } from '../../protocol/jobs.js';
 import { OUTPUT_HEADER_BYTES, writeOutputHeader } from '../../protocol/output-frame.js';
-import { outputKeys } from '../host/output-parts.js';
+import { kindOfKey, outputKey, outputKeys, printedBytes } from '../../protocol/output-kinds.js';
 import type { Feed, Send } from '../outbox.js';
 import type { Dispatcher, JobObserver } from './dispatcher.js';
 import type { JobRecord } from './job-record.js';
@@ -18,7 +18,7 @@ interface Followed {
 }
 
 function endOf(key: number, { progress }: Followed): number {
-  return key < ERRORS_BASE ? progress.outputBytes : (progress.errorBytes ?? 0);
+  return printedBytes(progress, kindOfKey(key));
 }
 
 /** The output that one connection follows, read from disk as its credit allows. */
@@ -49,7 +49,7 @@ export class OutputFeed implements Feed, JobObserver {
     const progress = isFinalJobState(state) ? { state, outputBytes, errorBytes } : status;
     this.#followed.set(number, { progress, offset });
     if (errorBytes !== undefined && errorOffset !== undefined)
-      this.#followed.set(number + ERRORS_BASE, { progress, offset: errorOffset });
+      this.#followed.set(outputKey(number, 'errors'), { progress, offset: errorOffset });
     for (const key of outputKeys(number)) this.#ready.add(key);
     this.#dispatcher.observers.add(this);
     this.#wake();

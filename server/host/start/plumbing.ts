@@ -1,6 +1,6 @@
 import { closeSync, fchownSync } from 'node:fs';
 import { Socket } from 'node:net';
-import { outputKinds, type OutputKind } from '../../../protocol/jobs.js';
+import { outputKinds, type OutputKind } from '../../../protocol/output-kinds.js';
 import type { Fittings } from '../fittings.js';
 import type { JobInput } from '../job-input.js';
 import type { HostedJob } from '../messages.js';
