@@ -7,7 +7,7 @@ import { formatBytes } from '../protocol/format.js';
 import { decodeText } from '../protocol/text.js';
 import { exitCodes, usageError } from './failure.js';
 
-const MAX_PASSWORD_BYTES = 4096;
+export const MAX_PASSWORD_BYTES = 4096;
 
 export function canAsk(): boolean {
   return process.stdin.isTTY === true && process.stderr.isTTY === true;

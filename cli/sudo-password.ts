@@ -1,13 +1,11 @@
 import type { Readable } from 'node:stream';
 import type { SudoAsker } from '../client/api.js';
 import { offerOnce } from '../client/attend/sudo-broker.js';
-import { askSecret, canAsk, toText } from './input.js';
+import { askSecret, canAsk, MAX_PASSWORD_BYTES, toText } from './input.js';
 import { usageError } from './failure.js';
 import { askOnOwnTerminal } from './own-terminal.js';
 import { withScreen } from './show/screen.js';
 import { note } from './terminal.js';
-
-const MAX_PASSWORD_BYTES = 4096;
 
 /** The first line, and all that follows it, which may be a job's input. */
 export async function splitFirstLine(

@@ -5,7 +5,7 @@ import { offerOnce } from '../client/attend/sudo-broker.js';
 import type { TransferOptions } from '../client/transfers.js';
 import type { RunRequest, RunResult } from '../client/types.js';
 import { SysadmError } from '../protocol/errors.js';
-import { clampSize, SHELL_STEP, type JobSpec } from '../protocol/jobs.js';
+import { clampSize, LOGIN_SHELL, type JobSpec } from '../protocol/jobs.js';
 import { isFinalResultState } from '../protocol/outcome.js';
 import type { OutputKind } from '../protocol/output-kinds.js';
 import { LOCAL_MACHINE } from '../protocol/route.js';
@@ -84,8 +84,7 @@ export class Runner {
   ): Promise<Terminal> {
     const [tty, on] = [clampSize({ cols, rows }), this.#client.machines.get(machine).name];
     const request = this.request(command ?? ['shell'], { ...options, on });
-    const shell = !command && { steps: [SHELL_STEP], loginShell: true as const };
-    const { id, results } = this.start({ ...request, tty, ...shell }, options);
+    const { id, results } = this.start({ ...request, tty, ...(!command && LOGIN_SHELL) }, options);
     const result = results.then(([only]) => only as Result);
     let hasDrawn = false;
     const attachment = this.#client.runs.attach(id, 0, tty).on('output', onOutput);

@@ -133,7 +133,8 @@ export interface JournalPosition {
   forgotten: number;
 }
 
-export const SHELL_STEP: Step = { argv: ['terminal'] };
+/** With `tty`, the job of a terminal. */
+export const LOGIN_SHELL: JobSpec = { steps: [{ argv: ['terminal'] }], loginShell: true };
 export const DEFAULT_TERMINAL: TerminalSize = { cols: 80, rows: 24 };
 
 export function clampSize({ cols, rows }: TerminalSize): TerminalSize {
@@ -141,6 +142,11 @@ export function clampSize({ cols, rows }: TerminalSize): TerminalSize {
     cols: Math.max(2, Math.min(jobLimits.terminalCols, cols || DEFAULT_TERMINAL.cols)),
     rows: Math.min(jobLimits.terminalRows, rows || DEFAULT_TERMINAL.rows),
   };
+}
+
+/** A file's mode as a person types it, in octal. Undefined if it is none. */
+export function parseMode(text: string): number | undefined {
+  return /^0?[0-7]{3,4}$/.test(text) ? parseInt(text, 8) : undefined;
 }
 
 /** What follows a folder's leading `~`: empty for the home itself, undefined if it has none. */

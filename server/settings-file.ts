@@ -2,6 +2,7 @@
 import { dirname, resolve } from 'node:path';
 import { portNumber, wholeNumber } from '../link/serving/daemon-command.js';
 import { errorMessage, SysadmError } from '../protocol/errors.js';
+import { encodingOf } from '../protocol/text.js';
 import type { Settings } from './settings.js';
 
 export const SETTINGS_FILE = 'sysadm.conf';
@@ -55,8 +56,7 @@ const lines: { [Name in keyof Settings]: [key: string, read: (text: string) => S
 };
 
 export function decodeSettings(bytes: Buffer): string {
-  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)];
-  return new TextDecoder(encoding).decode(bytes);
+  return new TextDecoder(encodingOf(bytes)).decode(bytes);
 }
 
 function readLine(line: string): [name: string, value: unknown] {

@@ -1,6 +1,7 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import type { Client } from '../../client/api.js';
 import type { TransferOptions } from '../../client/transfers.js';
+import { parseMode } from '../../protocol/jobs.js';
 import { attend, withPasswordOption, type AttendOptions } from '../attend.js';
 import { selectMachines, withClient } from '../context.js';
 import { usageError } from '../failure.js';
@@ -9,8 +10,9 @@ import { joinSelectors, SELECTOR_HELP, toPace, withPaceOptions, type JobOptions 
 type FileOptions = JobOptions & AttendOptions & { mode?: number; dryRun?: boolean };
 
 function octalMode(text: string): number {
-  if (!/^0?[0-7]{3,4}$/.test(text)) throw new InvalidArgumentError('Give it in octal, such as 644.');
-  return parseInt(text, 8);
+  const mode = parseMode(text);
+  if (mode === undefined) throw new InvalidArgumentError('Give it in octal, such as 644.');
+  return mode;
 }
 
 async function toTransfer(client: Client, options: FileOptions): Promise<TransferOptions> {

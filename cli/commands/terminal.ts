@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import type { Client } from '../../client/api.js';
 import type { Run, RunResult } from '../../client/types.js';
 import { SysadmError } from '../../protocol/errors.js';
-import { SHELL_STEP } from '../../protocol/jobs.js';
+import { LOGIN_SHELL } from '../../protocol/jobs.js';
 import { isFinalResultState } from '../../protocol/outcome.js';
 import { attend } from '../attend.js';
 import { findMachines, prepareFor, selectMachines, withClient } from '../context.js';
@@ -25,13 +25,7 @@ async function shell(client: Client, name: string, { sudo }: { sudo?: boolean })
   if (found > 1) throw usageError(`"${name}" names ${found} machines, and a terminal is on one.`);
   checkCanAttach();
   const machineIds = (await selectMachines(client, name)).map(({ id }) => id);
-  const request = {
-    steps: [SHELL_STEP],
-    tty: terminalSize(),
-    loginShell: true as const,
-    sudo: sudo || undefined,
-    machineIds,
-  };
+  const request = { ...LOGIN_SHELL, tty: terminalSize(), sudo: sudo || undefined, machineIds };
   await attend(client, {}, (start) => client.runs.start(request, start));
 }
 

@@ -1,5 +1,6 @@
-import { closeSync, openSync, readSync, rmSync, writeSync } from 'node:fs';
+import { closeSync, openSync, readSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { writeAll } from '../../link/write-all.js';
 import { newId } from '../store/ids.js';
 
 const MAX_MEMORY_BYTES = 32 * 1024 * 1024;
@@ -90,14 +91,7 @@ export class InputSpool {
       if (first.start + first.bytes.length <= needed) continue;
       if (this.#end - first.start <= this.#maxMemoryBytes) return;
       const { descriptor, start } = (this.#file ??= this.#openFile(first.start));
-      for (let done = 0; done < first.bytes.length;)
-        done += writeSync(
-          descriptor,
-          first.bytes,
-          done,
-          first.bytes.length - done,
-          first.start - start + done,
-        );
+      writeAll(descriptor, first.bytes, first.start - start);
     }
   }
 

@@ -2,6 +2,7 @@ import { useState, type ReactNode } from 'react';
 import type { ChosenFiles, FileOptions } from '../../preload/contract.js';
 import { SysadmError } from '../../protocol/errors.js';
 import { plural } from '../../protocol/format.js';
+import { parseMode } from '../../protocol/jobs.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { machineLabel } from '../../protocol/run-wording.js';
 import { composition } from '../run/composer-state.js';
@@ -36,9 +37,9 @@ function presentTargets(): Targets {
 
 function toMode(text: string): FileOptions['mode'] {
   if (!text.trim()) return undefined;
-  if (!/^0?[0-7]{3,4}$/.test(text.trim()))
-    throw new SysadmError('invalid', 'Give the mode in octal, such as 644.');
-  return parseInt(text, 8);
+  const mode = parseMode(text.trim());
+  if (mode === undefined) throw new SysadmError('invalid', 'Give the mode in octal, such as 644.');
+  return mode;
 }
 
 function SendForm({ chosen, targets }: { chosen: ChosenFiles; targets: Targets }): ReactNode {

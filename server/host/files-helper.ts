@@ -1,6 +1,5 @@
 /** The machine's end of a transfer. It is a job's program, so it has the job's account, sudo, limits and record. */
 import { once } from 'node:events';
-import { writeSync } from 'node:fs';
 import { realpath } from 'node:fs/promises';
 import { createServer, type Socket } from 'node:net';
 import { Conversation, type Note } from '../../link/files/conversation.js';
@@ -8,6 +7,7 @@ import { placeFor, type Place } from '../../link/files/destination.js';
 import { problemWith } from '../../link/files/file-work.js';
 import { receiveFiles } from '../../link/files/receiver.js';
 import { sendFiles } from '../../link/files/sender.js';
+import { writeAll } from '../../link/write-all.js';
 import { errorMessage, SysadmError } from '../../protocol/errors.js';
 import { belowHome, type FileOrder } from '../../protocol/jobs.js';
 import { withSocketName } from './socket-names.js';
@@ -33,8 +33,7 @@ class Transfer {
     if (this.#printed.has(key)) return;
     this.#printed.add(key);
     this.#hasFailed ||= isProblem;
-    const bytes = Buffer.from(text);
-    for (let done = 0; done < bytes.length;) done += writeSync(1, bytes, done);
+    writeAll(1, Buffer.from(text));
   };
 
   end(problem?: string): never {

@@ -4,7 +4,15 @@ import type { Wire } from '../../link/wire.js';
 import type { FinalJobState } from '../../protocol/jobs.js';
 import { outputKey, outputKeys } from '../../protocol/output-kinds.js';
 import { Execution, type Ending } from './execution.js';
-import type { Answer, HostedJob, HostSetup, Joined, Progress, Verdict } from './messages.js';
+import {
+  NOT_TAKEN,
+  type Answer,
+  type HostedJob,
+  type HostSetup,
+  type Joined,
+  type Progress,
+  type Verdict,
+} from './messages.js';
 import { OutputSpool, type Reporter } from './output-spool.js';
 import { soon } from './soon.js';
 import type { Launcher } from './start/launcher.js';
@@ -92,7 +100,7 @@ export class JobTable extends EventEmitter<{ ended: [] }> {
 
   async answer(number: number, answer: Answer): Promise<Verdict> {
     const verdict = await this.#unfinished.get(number)?.execution?.fittings.answer(answer);
-    return verdict ?? { isTaken: false, isProven: false };
+    return verdict ?? NOT_TAKEN;
   }
 
   /** One that is running goes on, but writes no more: its number may be given to another. */

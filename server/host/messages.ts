@@ -60,6 +60,8 @@ export interface Verdict {
   isProven: boolean;
 }
 
+export const NOT_TAKEN: Readonly<Verdict> = { isTaken: false, isProven: false };
+
 /** The first message on a connection that is for one job's stream, in place of `hello`. */
 export interface Joining {
   type: 'join';

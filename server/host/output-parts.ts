@@ -1,7 +1,7 @@
 /** A job's output is in files named `NUMBER.OFFSET`, each holding its bytes from that offset. */
 import { closeSync, openSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { writeAll } from '../write-all.js';
+import { writeAll } from '../../link/write-all.js';
 
 export const MIB = 1024 * 1024;
 /** Output goes on in a new file after this much, so that its start can be dropped and its end kept. */

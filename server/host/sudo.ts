@@ -9,14 +9,13 @@ import { platform } from '../platform/platform.js';
 import { isOutOfReach } from '../platform/posix.js';
 import { askTool, SYSTEM_PATH } from '../platform/system-tool.js';
 import type { JobFolder } from './job-folder.js';
-import type { Answer, Verdict } from './messages.js';
+import { NOT_TAKEN, type Answer, type Verdict } from './messages.js';
 import type { Plan } from './start/start-step.js';
 
 const ANSWER_PATIENCE_MINUTES = 15;
 /** Within what a client waits for a reply. */
 const OWN_SUDO_PATIENCE_MS = 10_000;
 const MAX_PROMPT_LENGTH = 4096;
-const NOT_TAKEN: Verdict = { isTaken: false, isProven: false };
 
 export interface SudoParts {
   /** Gives the question's id. Null withdraws it. */

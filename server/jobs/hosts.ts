@@ -3,7 +3,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isFinalJobState, type FinalJobState } from '../../protocol/jobs.js';
 import { jobOfKey, outputKeys } from '../../protocol/output-kinds.js';
 import { hostsIn } from '../host/host-files.js';
-import type { Answer, HostedJob, HostSetup, Progress, Report, Verdict } from '../host/messages.js';
+import {
+  NOT_TAKEN,
+  type Answer,
+  type HostedJob,
+  type HostSetup,
+  type Progress,
+  type Report,
+  type Verdict,
+} from '../host/messages.js';
 import { HostLink, type Departure } from './host-link.js';
 import { joinJob, type Junction } from './junction.js';
 import type { OutputFiles } from './output-files.js';
@@ -115,7 +123,7 @@ export class Hosts extends EventEmitter<HostsEvents> {
     this.#tenancies.get(id)?.link.send({ type: 'answer', number, ticket, ...answer });
     return new Promise<Verdict>((resolve) => {
       this.#awaitingVerdict.set(ticket, resolve);
-      setTimeout(() => resolve({ isTaken: false, isProven: false }), VERDICT_PATIENCE_MS).unref();
+      setTimeout(() => resolve(NOT_TAKEN), VERDICT_PATIENCE_MS).unref();
     }).finally(() => this.#awaitingVerdict.delete(ticket));
   }
 

@@ -7,7 +7,7 @@ import { quoted } from '../audit-log.js';
 import { isOwnJob, maySee } from '../auth/logins.js';
 import { whyNot } from '../auth/rights.js';
 import { acceptStream, audit, who, type LoggedInCall, type Principal } from '../call.js';
-import type { Answer, Verdict } from '../host/messages.js';
+import { NOT_TAKEN, type Answer, type Verdict } from '../host/messages.js';
 import type { JobOrder } from './dispatcher.js';
 import type { JobRecord } from './job-record.js';
 import type { Junction } from './junction.js';
@@ -120,8 +120,7 @@ export async function joinStream(
 
 export function answerJob(principal: Principal, id: string, answer: Answer): Promise<Verdict> {
   const record = ownUnfinished(principal, id);
-  if (record.status.question?.id !== answer.question)
-    return Promise.resolve({ isTaken: false, isProven: false });
+  if (record.status.question?.id !== answer.question) return Promise.resolve(NOT_TAKEN);
   audit(principal, 'dispatcher', `${who(principal)} answered a question of job ${quoted(id)}`);
   return principal.services.dispatcher.answer(record, answer);
 }

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname } from 'node:path';
 import { syncFolder } from '../../link/serving/data-folder.js';
-import { writeAll } from '../write-all.js';
+import { writeAll } from '../../link/write-all.js';
 
 const READ_BYTES = 1024 * 1024;
 const NEWLINE = 10;
