@@ -61,9 +61,11 @@ export class ActiveRun implements JobOwner {
     this.jobs = record.results.map(
       (result) => new TrackedJob(this, result, isCompared ? earlierOutput(result) : undefined),
     );
-    for (const job of attendant ? this.jobs : [])
-      if (job.isFinished) attendant?.noteFinished(job);
-      else job.once('finished', () => attendant?.noteFinished(job));
+    if (attendant) {
+      for (const job of this.jobs)
+        if (job.isFinished) attendant.noteFinished(job);
+        else job.once('finished', () => attendant.noteFinished(job));
+    }
     this.#waiting = this.jobs.filter((job) => job.record.state === 'waiting');
   }
 

@@ -60,7 +60,7 @@ export class Fittings {
       return 'This server copies no files, since sysadm-server.cjs is not beside its library.';
     if (spec.stdin) this.input = new JobInput();
     if (needsSudo || spec.script || spec.files)
-      [this.#folder] = JobFolder.make(setup, runAs, (folder) => this.#fill(folder, Boolean(needsSudo)));
+      this.#folder = JobFolder.make(setup, runAs, (folder) => this.#fill(folder, Boolean(needsSudo)));
     await this.sudo?.open();
     if (!spec.tty || !libc) return;
     const { JobTerminal } = await import('./terminal/job-terminal.js');

@@ -21,11 +21,11 @@ export class JobFolder {
   readonly #made: string[] = [];
 
   /** In the first place where `fill` works: one may be full, and another forbid programs. */
-  static make<Value>(
+  static make(
     { dataDir, id, environment }: HostSetup,
     account: Account | undefined,
-    fill: (folder: JobFolder) => Value,
-  ): [JobFolder, Value] {
+    fill: (folder: JobFolder) => void,
+  ): JobFolder {
     const shared = [tmpdir(), '/dev/shm', '/var/tmp'].map((place) => join(place, 'sysadm-job-'));
     const runtime = environment.XDG_RUNTIME_DIR;
     // In the data folder, the server tidies up after a host that is killed. Elsewhere a socket's path must be short.
@@ -35,7 +35,8 @@ export class JobFolder {
       let folder: JobFolder | undefined;
       try {
         folder = new JobFolder(mkdtempSync(prefix), account);
-        return [folder, fill(folder)];
+        fill(folder);
+        return folder;
       } catch (error) {
         folder?.remove();
         failure ??= error;

@@ -1,35 +1,27 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ApiError, errorMessage } from '../../protocol/errors.js';
-import { isFinalJobState, type FinalJobState, type JobSpec, type JobStatus } from '../../protocol/jobs.js';
+import { isFinalJobState, type FinalJobState, type JobStatus } from '../../protocol/jobs.js';
 import { jobOfKey, outputKey, outputKeys } from '../../protocol/output-kinds.js';
 import { HOST_STOPPED, type Answer, type HostSetup, type Progress, type Verdict } from '../host/messages.js';
 import { outputFolder } from '../host/output-parts.js';
-import type { Account } from '../platform/types.js';
 import { describeWriteFailure } from '../write-failure.js';
 import { History, type HistoryLimits } from './history.js';
 import type { Departure } from './host-link.js';
 import { Hosts, type HostLimits } from './hosts.js';
-import type { JobRecord } from './job-record.js';
+import { newRecord, type JobOrder, type JobRecord } from './job-record.js';
 import type { Junction } from './junction.js';
 import { bootId, ENDED_BY_RESTART, hasMachineRestarted, whyLost } from './lost-jobs.js';
 import { OutputFiles, type OutputLimits } from './output-files.js';
+import { WithdrawnIds } from './withdrawn-ids.js';
 
 const MAX_WAITING_SPEC_BYTES = 64 * 1024 * 1024;
-const MAX_WITHDRAWN_IDS = 10_000;
 /** A host ends a job within 10 s, unless it is itself stuck. */
 const CLOSE_PATIENCE_MS = 15_000;
 const CANCEL_PATIENCE_MS = 2000;
 
 export interface JobLimits extends HistoryLimits, OutputLimits, HostLimits {
   maxWaitingJobs: number;
-}
-
-export interface JobOrder extends Pick<JobRecord, 'commands' | 'digest'> {
-  id: string;
-  spec: JobSpec;
-  user: string;
-  runAs: Account | undefined;
 }
 
 export interface JobObserver {
@@ -54,52 +46,17 @@ function notRecorded(error: unknown): ApiError {
   return new ApiError(507, `The job could not be recorded: ${describeWriteFailure(error)}.`);
 }
 
-function newRecord({ id, spec, user, runAs, commands, digest }: JobOrder, host: string): JobRecord {
-  const { sudo, tty, loginShell, stdin, splitStderr, script, files } = spec;
-  const options = {
-    sudo,
-    tty,
-    loginShell,
-    stdin,
-    splitStderr,
-    files,
-    isScript: script ? (true as const) : undefined,
-  };
-  const nothingYet = { exitCode: null, reason: null, startedAt: null, finishedAt: null, outputBytes: 0 };
-  return {
-    status: {
-      number: 0,
-      id,
-      seq: 0,
-      state: 'pending',
-      user,
-      steps: spec.steps,
-      stepResults: [],
-      submittedAt: Date.now(),
-      ...nothingYet,
-      ...(Object.values(options).some(Boolean) && { options }),
-      ...(splitStderr && { errorBytes: 0 }),
-    },
-    commands,
-    digest,
-    isConfined: runAs && true,
-    bootId,
-    host,
-  };
-}
-
 /** Takes jobs in, hands them to a host, and tells observers what becomes of them. */
 export class Dispatcher {
   readonly history: History;
   readonly output: OutputFiles;
   readonly observers = new Set<JobObserver>();
+  readonly withdrawnIds = new WithdrawnIds();
 
   readonly #limits: JobLimits;
   readonly #hosts: Hosts;
   readonly #warn: (problem: string) => void;
   readonly #unfinished = new Map<number, Unfinished>();
-  /** Memory is enough: a `submit` that is still under way dies with this process. */
-  readonly #withdrawnBySubmitter = new Map<string, Set<string>>();
   #specBytes = 0;
   #isOpen = false;
   #isClosing = false;
@@ -163,7 +120,7 @@ export class Dispatcher {
       sizes.reduce((sum, size) => sum + size, 0),
     );
     const host = this.#hosts.current();
-    const records = orders.map((order) => newRecord(order, host));
+    const records = orders.map((order) => newRecord(order, host, bootId));
     let recorded: Promise<void>;
     try {
       recorded = this.history.add(records);
@@ -186,16 +143,6 @@ export class Dispatcher {
     const record = this.history.latest(id);
     await this.#unfinished.get(record?.status.number ?? 0)?.secured?.catch(() => {});
     return record;
-  }
-
-  withdraw(submitter: string, id: string): void {
-    const ids = this.#withdrawnBySubmitter.get(submitter) ?? new Set();
-    this.#withdrawnBySubmitter.set(submitter, ids.add(id));
-    if (ids.size > MAX_WITHDRAWN_IDS) ids.delete(ids.values().next().value ?? '');
-  }
-
-  isWithdrawn(submitter: string, id: string): boolean {
-    return this.#withdrawnBySubmitter.get(submitter)?.has(id) ?? false;
   }
 
   /** For a job that was only waiting, it resolves with the job's end. */

@@ -8,8 +8,7 @@ import { isOwnJob, maySee } from '../auth/logins.js';
 import { whyNot } from '../auth/rights.js';
 import { acceptStream, audit, who, type LoggedInCall, type Principal } from '../call.js';
 import { NOT_TAKEN, type Answer, type Verdict } from '../host/messages.js';
-import type { JobOrder } from './dispatcher.js';
-import type { JobRecord } from './job-record.js';
+import type { JobRecord, JobOrder } from './job-record.js';
 import type { Junction } from './junction.js';
 
 /** A request's right is checked before its handler, but a principal need not come from a request. */

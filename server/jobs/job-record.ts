@@ -1,5 +1,6 @@
 import { joinCommand } from '../../protocol/dispatcher-command.js';
-import { formatStep, type JobStatus } from '../../protocol/jobs.js';
+import { formatStep, type JobSpec, type JobStatus } from '../../protocol/jobs.js';
+import type { Account } from '../platform/types.js';
 
 /** A job as the journal holds it. */
 export interface JobRecord {
@@ -14,6 +15,51 @@ export interface JobRecord {
   bootId?: string;
   /** The id of its job host. */
   host?: string;
+}
+
+export interface JobOrder extends Pick<JobRecord, 'commands' | 'digest'> {
+  id: string;
+  spec: JobSpec;
+  user: string;
+  runAs: Account | undefined;
+}
+
+export function newRecord(
+  { id, spec, user, runAs, commands, digest }: JobOrder,
+  host: string,
+  bootId: string | undefined,
+): JobRecord {
+  const { sudo, tty, loginShell, stdin, splitStderr, script, files } = spec;
+  const options = {
+    sudo,
+    tty,
+    loginShell,
+    stdin,
+    splitStderr,
+    files,
+    isScript: script ? (true as const) : undefined,
+  };
+  const nothingYet = { exitCode: null, reason: null, startedAt: null, finishedAt: null, outputBytes: 0 };
+  return {
+    status: {
+      number: 0,
+      id,
+      seq: 0,
+      state: 'pending',
+      user,
+      steps: spec.steps,
+      stepResults: [],
+      submittedAt: Date.now(),
+      ...nothingYet,
+      ...(Object.values(options).some(Boolean) && { options }),
+      ...(splitStderr && { errorBytes: 0 }),
+    },
+    commands,
+    digest,
+    isConfined: runAs && true,
+    bootId,
+    host,
+  };
 }
 
 /** The job's commands as plain clients see them. */

@@ -5,9 +5,8 @@ import { isFinalJobState, jobLimits } from '../../protocol/jobs.js';
 import { validate } from '../../protocol/validate.js';
 import { maySee } from '../auth/logins.js';
 import type { Handlers } from '../call.js';
-import type { JobOrder } from '../jobs/dispatcher.js';
 import { cancelJobs, startJobs } from '../jobs/job-control.js';
-import { commandsOf } from '../jobs/job-record.js';
+import { commandsOf, type JobOrder } from '../jobs/job-record.js';
 
 const MAX_JOBS_PER_REQUEST = 1000;
 

@@ -51,7 +51,7 @@ async function submitOnce(call: LoggedInCall, id: string, spec: JobSpec): Promis
   const [known, digest] = [dispatcher.history.latest(id), digestOf(call, spec)];
   if (known?.digest === digest) return (await dispatcher.latest(id)) ?? known;
   if (known) throw new ApiError(409, `The id ${JSON.stringify(id)} belongs to another job.`);
-  if (dispatcher.isWithdrawn(submitterOf(call), id))
+  if (dispatcher.withdrawnIds.has(submitterOf(call), id))
     throw new ApiError(409, `The id ${JSON.stringify(id)} was withdrawn.`);
   return (await startJobs(call, [{ id, spec, digest }]))[0] as JobRecord;
 }
@@ -68,7 +68,7 @@ export const jobs: Handlers<'jobs'> = {
   get: ({ id }, call) => latest(call, id),
 
   withdraw({ id }, call) {
-    call.services.dispatcher.withdraw(submitterOf(call), id);
+    call.services.dispatcher.withdrawnIds.add(submitterOf(call), id);
     return latest(call, id);
   },
 
