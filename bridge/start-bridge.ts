@@ -5,7 +5,12 @@ import { lockFolder } from '../link/serving/folder-lock.js';
 import { KeyList } from '../link/serving/key-list.js';
 import { Listener, sendJson } from '../link/serving/listener.js';
 import { defaultLockout, Lockout } from '../link/serving/lockout.js';
-import { loadTlsIdentity, type TlsFiles } from '../link/serving/tls-identity.js';
+import {
+  keepRenewed,
+  loadTlsIdentity,
+  type TlsFiles,
+  type TlsIdentity,
+} from '../link/serving/tls-identity.js';
 import { BRIDGE_PORT, type Address } from '../protocol/address.js';
 import { ApiError, errorMessage } from '../protocol/errors.js';
 import { errorArgs } from '../protocol/messages.js';
@@ -41,8 +46,7 @@ export async function startBridge(
       if (visitor.key && !listed.has(visitor.key.fingerprint)) visitor.close('The key was removed.');
   });
   const listener = new Listener({
-    identity,
-    reloadIdentity: () => loadTlsIdentity(dataDir, options, log),
+    pem: identity.pem,
     limits,
     maxMessageBytes: MAX_FRAME_BYTES,
     warn: log,
@@ -56,7 +60,9 @@ export async function startBridge(
         sendJson(response, 404, errorArgs(new ApiError(404, 'This is a bridge: connect with a WebSocket.')));
     },
   });
-  const address = await listener.listen(host, port);
+  const [address] = (await listener.listen(host, [port])) as [Address];
+  const reload = (): TlsIdentity => loadTlsIdentity(dataDir, options, log);
+  const renewalTimer = keepRenewed(identity, reload, (pem) => listener.useCertificate(pem), log);
   const keyTimer = setInterval(() => {
     try {
       keys.records.refresh();
@@ -66,7 +72,7 @@ export async function startBridge(
   }, KEY_CHECK_MS);
 
   async function close(): Promise<void> {
-    clearInterval(keyTimer);
+    for (const timer of [keyTimer, renewalTimer]) clearInterval(timer);
     listener.stopListening();
     listener.connections.destroyAll();
     unlock();

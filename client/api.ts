@@ -3,6 +3,7 @@ import type { JobStatus, TerminalSize } from '../protocol/jobs.js';
 import type { OutputKind } from '../protocol/output-kinds.js';
 import type { Action, Args, Reply, SubsystemName } from '../protocol/subsystems/all.js';
 import type { Examination } from '../protocol/examination.js';
+import type { JobScope } from '../protocol/subsystems/keys.js';
 import type { Attachment } from './attend/attachment.js';
 import type { EnrollmentApi } from './enroll/types.js';
 import type {
@@ -154,7 +155,8 @@ export interface KeysApi {
   list(machine: string): Promise<RegisteredKey[]>;
   /** Logs in with `credentials` if given, else with the machine's present identity. */
   register(machine: string, identity: string, credentials?: Credentials): Promise<void>;
-  revoke(machine: string, key: Pick<RegisteredKey, 'user' | 'wireKey'>): Promise<void>;
+  /** Gives how many jobs it has cancelled. */
+  revoke(machine: string, key: Pick<RegisteredKey, 'user' | 'wireKey'>, endJobs?: JobScope): Promise<number>;
   /**
    * On each machine: registers `identity`, proves that it logs in, then revokes the old key. Run it again to
    * finish machines that were offline. With no `machines`: all of them, and `identity` becomes the default.

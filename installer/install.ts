@@ -7,8 +7,9 @@ import { quoteForShell } from '../protocol/shell-words.js';
 import { makeFolder, readIfThere, type Changes } from './changes.js';
 import { chooseRunner } from './choose-runner.js';
 import type { ClientLine } from './client-line.js';
-import { serverCommand, tryToRun } from './commands.js';
+import { serverCommand } from './commands.js';
 import { accountEnvironment, formatVariables } from './environment.js';
+import { makeFrontAccount } from './front-account.js';
 import { noteOnGroups } from './groups.js';
 import { prepareKoffi } from './koffi.js';
 import { checkDataFolder } from './places.js';
@@ -17,9 +18,6 @@ import { dropInVariables, runnerFor } from './runners.js';
 import { adoptRuntime, removeOtherRuntimes } from './runtime.js';
 import { machineId, readRecord, type InstallRecord, type Login, type Site } from './site.js';
 import { readFingerprint, startAndWait, startOnAnyPort } from './start.js';
-
-/** Those that the server gives full access by default. */
-const ADMIN_GROUPS = ['wheel', 'sudo', 'admin'];
 
 export interface Installing {
   site: Site;
@@ -30,10 +28,9 @@ export interface Installing {
 }
 
 /** The SSH account where the server will let it in, so that the audit log names a person. */
-function keyOwner({ system }: Site, { user }: Login): string {
-  if (!system) return userInfo().username;
-  const groups = tryToRun('id', ['-Gn', user])?.split(' ') ?? [];
-  return groups.some((group) => ADMIN_GROUPS.includes(group)) ? user : 'root';
+function keyOwner(site: Site, nodePath: string, { user }: Login): string {
+  if (!site.system) return userInfo().username;
+  return user !== 'root' && serverCommand(site, nodePath, 'access', user) === 'full' ? user : 'root';
 }
 
 async function choosePort(wanted: number | null, before: InstallRecord | undefined): Promise<number> {
@@ -139,12 +136,13 @@ export async function install(work: Installing): Promise<{ started: Started; not
   checkDataFolder(site);
 
   client.report({ type: 'step', step: 'register' });
-  const user = keyOwner(site, login);
   const fingerprint = readFingerprint(site, nodePath);
+  const user = keyOwner(site, nodePath, login);
   registerKey(site, nodePath, order, user);
 
   if (mustStart) {
     client.report({ type: 'step', step: 'start' });
+    if (site.system) notes.push(...makeFrontAccount(changes));
     if (before) await runnerFor(site, before).stop();
     hasStoppedOld = true;
     if (record.runner === 'systemd') changes.onUndo(makeFolder(dirname(site.unitFile)));

@@ -4,6 +4,7 @@ import type { RetireOrder, UninstallOrder } from '../protocol/installer.js';
 import { removeRelayKeys } from './authorized-keys.js';
 import type { Changes } from './changes.js';
 import { serverCommand } from './commands.js';
+import { removeFrontAccount } from './front-account.js';
 import { runnerFor } from './runners.js';
 import { readRecord, type InstallRecord, type Login, type Site } from './site.js';
 import { readFingerprint, startAndWait } from './start.js';
@@ -67,6 +68,7 @@ export async function uninstall(
   checkIsMeant(site, order.fingerprint);
   await runnerFor(site, record).stop();
   const jobNotes = record.keepsJobs ? settleJobs(site, record, order.endsJobs) : [];
+  if (site.system) removeFrontAccount();
   if (order.purge) rmSync(site.dataDir, { recursive: true, force: true });
   rmSync(site.programDir, { recursive: true, force: true });
   const notes = [...jobNotes, ...removeRelayKeys(site, login)];

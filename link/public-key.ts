@@ -13,6 +13,18 @@ export function toWireKey(publicKey: KeyObject): string {
   return Buffer.from(publicKeyPem(publicKey)).toString('base64');
 }
 
+export const NO_MD5 =
+  'Key checksums, which bridges need, are MD5, and this system forbids that, as under FIPS.';
+
+export function hasMd5(): boolean {
+  try {
+    keyChecksum('');
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** What `list_ssl_checksums` gives for a key. It only matches peers up; it proves nothing. */
 export function keyChecksum(wireKey: string): string {
   return createHash('md5').update(Buffer.from(wireKey, 'base64')).digest('base64');

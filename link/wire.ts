@@ -10,20 +10,28 @@ const MAX_WIRE_BYTES = 16 * 1024 * 1024;
 const COPIED_BYTES = 32 * 1024;
 const NO_BYTES = Buffer.alloc(0);
 
+/** A message past these ends the wire. */
+export interface WireLimits {
+  bytes: number;
+  jsonBytes: number;
+}
+
 export class Wire<Received, Sent> extends EventEmitter<{ message: [Received, Buffer]; close: [] }> {
   readonly closed: Promise<void>;
 
   readonly #undelivered = new Set<() => void>();
   readonly #input: Readable;
   readonly #output: Writable;
+  readonly #limits: WireLimits;
   #pieces: Buffer[] = [];
   #size = 0;
   #wanted = HEADER_BYTES;
   #unsent: Uint8Array[] = [];
   #onSent: ((error?: Error | null) => void)[] = [];
 
-  constructor(input: Readable, output: Writable) {
+  constructor(input: Readable, output: Writable, limits: Partial<WireLimits> = {}) {
     super();
+    this.#limits = { bytes: MAX_WIRE_BYTES, jsonBytes: MAX_WIRE_BYTES, ...limits };
     [this.#input, this.#output] = [input, output];
     // The end of the input says all that an error would.
     for (const stream of [input, output]) stream.on('error', () => {});
@@ -102,7 +110,7 @@ export class Wire<Received, Sent> extends EventEmitter<{ message: [Received, Buf
     for (this.#wanted = HEADER_BYTES; rest.length >= HEADER_BYTES && !this.#input.destroyed;) {
       const bytesStart = HEADER_BYTES + rest.readUInt32BE();
       const end = bytesStart + rest.readUInt32BE(4);
-      if (end > MAX_WIRE_BYTES) return this.destroy();
+      if (end > this.#limits.bytes || bytesStart > this.#limits.jsonBytes) return this.destroy();
       if (rest.length < end) {
         this.#wanted = end;
         break;

@@ -39,6 +39,7 @@ import type { ErrorCode } from '../protocol/errors.js';
 import type { Step, TerminalSize } from '../protocol/jobs.js';
 import type { OutputKind } from '../protocol/output-kinds.js';
 import type { Reply as ServerReply } from '../protocol/subsystems/all.js';
+import type { JobScope } from '../protocol/subsystems/keys.js';
 
 export const CALL_CHANNEL = 'sysadm:call';
 export const CHANGES_CHANNEL = 'sysadm:changes';
@@ -230,7 +231,11 @@ export interface Calls {
   'keys.remove'(id: string): void;
   'keys.registered'(machineId: string): RegisteredKey[];
   'keys.register'(machineId: string, identityId: string): void;
-  'keys.revoke'(machineId: string, key: Pick<RegisteredKey, 'user' | 'wireKey'>): void;
+  'keys.revoke'(
+    machineId: string,
+    key: Pick<RegisteredKey, 'user' | 'wireKey'>,
+    endJobs: JobScope | null,
+  ): number;
   'keys.rotate'(identityId: string): RotationOutcome[];
 }
 

@@ -2,6 +2,7 @@
 import type { KeyList } from '../link/serving/key-list.js';
 import type { Lockout } from '../link/serving/lockout.js';
 import type { PendingChallenge } from '../link/serving/pending-challenge.js';
+import type { RecordFolder } from '../link/serving/record-folder.js';
 import type { TlsIdentity } from '../link/serving/tls-identity.js';
 import type { Stream } from '../link/streams/stream.js';
 import type { Streams } from '../link/streams/streams.js';
@@ -12,6 +13,7 @@ import type { AuditLog } from './audit-log.js';
 import type { Accounts } from './auth/accounts.js';
 import { isAdministrator, type Grant, type Login, type Logins } from './auth/logins.js';
 import type { Origin } from './auth/origin.js';
+import type { ListedBridge } from './bridge-list.js';
 import type { Dispatcher } from './jobs/dispatcher.js';
 import type { Outbox } from './outbox.js';
 import type { Settings } from './settings.js';
@@ -27,8 +29,10 @@ export interface Services {
     byPassword(origin: Origin, user: string, password: string): Promise<Grant>;
     byToken(origin: Origin, token: string): Promise<Login>;
     byKey(origin: Origin, challenge: PendingChallenge, answer: unknown): Promise<Grant>;
+    reviewLogins(): void;
   };
   keys: KeyList;
+  bridges: RecordFolder<ListedBridge>;
   lockout: Lockout;
   audit: AuditLog;
   dispatcher: Dispatcher;

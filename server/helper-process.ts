@@ -10,6 +10,8 @@ export interface HelperCommand {
   env?: Record<string, string>;
   /** The library has been bundled into another program, without the server's file beside it. */
   isMissing?: boolean;
+  /** It is the desktop app, which is too much to run without privileges. */
+  isApp?: boolean;
 }
 
 /** Windows needs all but the first two to start a process or open a socket. */
@@ -27,11 +29,13 @@ export function asNode(program: string): HelperCommand {
 
 /** With a clean environment, in a folder that cannot hang or go. */
 export function startHelper(command: HelperCommand, name: HelperName, options: SpawnOptions): ChildProcess {
-  const [program = '', ...args] = command.words;
-  const passedOn = Object.entries(process.env).filter(([variable]) => PASSED_ON.test(variable));
   // An upgrade may have taken this very Node away.
-  const isGone = process.platform === 'linux' && program === process.execPath && !existsSync(program);
-  return spawn(isGone ? '/proc/self/exe' : program, [...args, helperNames[name]], {
+  const isGone = process.platform === 'linux' && !existsSync(process.execPath);
+  const [program = '', ...args] = command.words.map((word) =>
+    isGone && word === process.execPath ? `/proc/${process.pid}/exe` : word,
+  );
+  const passedOn = Object.entries(process.env).filter(([variable]) => PASSED_ON.test(variable));
+  return spawn(program, [...args, helperNames[name]], {
     cwd: '/',
     windowsHide: true,
     ...options,

@@ -1,21 +1,30 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Channel } from '../link/channel.js';
 import { prepareDataFolder } from '../link/serving/data-folder.js';
 import { lockFolder } from '../link/serving/folder-lock.js';
-import { Listener, MAX_MESSAGE_BYTES } from '../link/serving/listener.js';
-import type { PendingChallenge } from '../link/serving/pending-challenge.js';
-import { loadTlsIdentity } from '../link/serving/tls-identity.js';
+import { keepRenewed, loadTlsIdentity } from '../link/serving/tls-identity.js';
 import type { Address } from '../protocol/address.js';
 import { errorMessage } from '../protocol/errors.js';
-import { directOrigin, type Origin } from './auth/origin.js';
-import { Outbound } from './bridges/outbound.js';
+import { bridgeKey } from './bridge-list.js';
 import type { Services } from './call.js';
+import { Front } from './front/front.js';
 import type { JobRecord } from './jobs/job-record.js';
-import { serveRest } from './rest.js';
+import type { Network, NetworkPlan } from './network/reception.js';
 import { openServices, type ServerSetup } from './services.js';
-import { Session } from './session.js';
+import { Sessions } from './sessions.js';
 
 const UPKEEP_EVERY_MS = 1000;
+
+function planFor({ settings, identity }: Services): NetworkPlan {
+  const { host, port, restPort, bridgeOnly, maxConnections, maxConnectionsPerAddress, loginSeconds } =
+    settings;
+  const ports = restPort === undefined || (restPort === port && port !== 0) ? [port] : [port, restPort];
+  return {
+    host,
+    ports: bridgeOnly ? [] : ports,
+    limits: { maxConnections, maxConnectionsPerAddress, loginSeconds },
+    pem: identity.pem,
+  };
+}
 
 /** A running server: its ports, its bridges and their sessions. */
 export class Server {
@@ -24,12 +33,12 @@ export class Server {
   address: Address | undefined;
   restAddress: Address | undefined;
 
-  readonly #listener: Listener;
-  readonly #outbound: Outbound;
-  readonly #sessions = new Set<Session>();
+  readonly #setup: ServerSetup;
+  readonly #sessions: Sessions;
   readonly #unlock: () => void;
-  readonly #isEmbedded: boolean;
-  #upkeepTimer: NodeJS.Timeout | undefined;
+  #network: Network | undefined;
+  #timers: NodeJS.Timeout[] = [];
+  #areBridgesDue = true;
   #upkeepProblem = '';
   #closing: Promise<void> | undefined;
 
@@ -50,33 +59,24 @@ export class Server {
   }
 
   private constructor(setup: ServerSetup, unlock: () => void) {
-    const { dataDir, settings, warn } = setup;
-    const services = (this.services = openServices(setup));
+    const { keys, bridges, logins } = (this.services = openServices(setup));
+    this.#setup = setup;
     this.#unlock = unlock;
-    this.#isEmbedded = setup.isEmbedded;
-    this.#outbound = new Outbound(dataDir, services, (channel, origin, challenge) =>
-      this.#serve(channel, origin, challenge),
-    );
-    this.#listener = new Listener({
-      identity: services.identity,
-      reloadIdentity: () => loadTlsIdentity(dataDir, settings, warn),
-      limits: settings,
-      maxMessageBytes: MAX_MESSAGE_BYTES,
-      onChannel: ({ channel, connection, transport }) =>
-        this.#serve(channel, directOrigin(connection, transport)),
-      onRequest: (request, response, connection) => serveRest(request, response, connection, services),
-      warn,
-    });
-    services.keys.records.on('change', () => {
-      services.logins.endThoseWithoutKey(services.keys.all());
+    this.#sessions = new Sessions(this.services, () => this.#network?.uid);
+    bridges.on('change', () => (this.#areBridgesDue = true));
+    keys.records.on('change', () => {
+      logins.endThoseWithoutKey(keys.all());
+      this.#areBridgesDue = true;
       // A turn later, so that a client that revoked its own key has its reply before the bridge parts us.
-      setImmediate(() => this.#outbound.announceKeys());
+      setImmediate(() => this.#timers.length > 0 && this.#keepUp());
     });
   }
 
   /** Strangers that have not logged in do not count. */
   get isIdle(): boolean {
-    return this.services.dispatcher.unfinishedCount === 0 && ![...this.#sessions].some(({ login }) => login);
+    return (
+      this.services.dispatcher.unfinishedCount === 0 && ![...this.#sessions.open].some(({ login }) => login)
+    );
   }
 
   /** Running jobs are ended and recorded as `interrupted`, unless they are kept for the next server. */
@@ -85,38 +85,57 @@ export class Server {
   }
 
   async #open(): Promise<void> {
-    const { host, port, restPort, bridgeOnly } = this.services.settings;
+    const { dataDir, settings, warn } = this.#setup;
     await this.services.dispatcher.open();
-    if (!bridgeOnly) {
-      this.address = await this.#listener.listen(host, port);
-      if (restPort !== undefined)
-        this.restAddress =
-          restPort === this.address.port ? this.address : await this.#listener.listen(host, restPort);
-    }
-    this.#outbound.followList();
-    this.#upkeepTimer = setInterval(() => this.#keepUp(), UPKEEP_EVERY_MS);
+    const network = (this.#network = await this.#makeNetwork());
+    const addresses = await network.open();
+    this.address = addresses[0];
+    if (settings.restPort !== undefined) this.restAddress = addresses.at(-1);
+    this.#timers = [
+      setInterval(() => this.#keepUp(), UPKEEP_EVERY_MS),
+      keepRenewed(
+        this.services.identity,
+        () => loadTlsIdentity(dataDir, settings, warn),
+        (pem) => network.useCertificate(pem),
+        warn,
+      ),
+    ];
+    this.#keepUp();
   }
 
-  #serve(channel: Channel, origin: Origin, challenge?: PendingChallenge): void {
-    const session: Session = new Session(
-      channel,
-      origin,
-      this.services,
-      () => this.#sessions.delete(session),
-      challenge,
-    );
-    this.#sessions.add(session);
+  async #makeNetwork(): Promise<Network> {
+    const { helper, isFrontless, warn } = this.#setup;
+    const plan = planFor(this.services);
+    if (process.geteuid?.() !== 0 || isFrontless || helper.isApp || helper.isMissing) {
+      // Loaded late, since a server with a front needs none of it.
+      const { OwnNetwork } = await import('./network/own-network.js');
+      return new OwnNetwork(plan, this.#sessions);
+    }
+    return new Front(plan, this.#sessions, helper, (news) => {
+      warn(news);
+      this.services.audit.record('hostinfo', news, 'others');
+    });
+  }
+
+  #followBridges(): void {
+    const bridges = this.services.bridges.all();
+    if (!this.#areBridgesDue) return;
+    const key = bridges.length > 0 && bridgeKey(this.#setup.dataDir).export({ type: 'pkcs8', format: 'pem' });
+    const checksums = key ? this.services.keys.checksums() : [];
+    this.#areBridgesDue = false;
+    this.#network?.useBridges({ bridges, privateKey: key ? key.toString() : '', checksums });
   }
 
   #keepUp(): void {
-    const { logins, keys, dispatcher, audit, warn } = this.services;
-    for (const session of this.#sessions) session.review();
+    const { logins, authenticator, keys, dispatcher, audit, warn } = this.services;
+    for (const session of this.#sessions.open) session.review();
     logins.forgetLapsed();
     audit.catchUp();
     try {
-      keys.records.refresh();
-      this.#outbound.followList();
       dispatcher.maintain();
+      keys.records.refresh();
+      authenticator.reviewLogins();
+      this.#followBridges();
     } catch (error) {
       if (errorMessage(error) !== this.#upkeepProblem)
         warn(`Upkeep failed: ${(this.#upkeepProblem = errorMessage(error))}`);
@@ -125,18 +144,17 @@ export class Server {
 
   async #close(keepsJobs: boolean): Promise<void> {
     const { dispatcher, audit } = this.services;
-    clearInterval(this.#upkeepTimer);
-    this.#listener.stopListening();
+    this.#timers.splice(0).forEach(clearInterval);
+    this.#network?.stopListening();
     // Terminals on this computer outlast the app, as they do on any other.
     const isSpared = ({ status }: JobRecord): boolean =>
-      this.#isEmbedded && status.options?.loginShell === true;
+      this.#setup.isEmbedded && status.options?.loginShell === true;
     await dispatcher.stop(keepsJobs ? undefined : 'The server was stopped.', isSpared);
     // The jobs' last events leave first.
     await nextTurn();
-    for (const session of this.#sessions) session.close('The server is stopping.');
+    for (const session of this.#sessions.open) session.close('The server is stopping.');
     await nextTurn();
-    this.#outbound.close();
-    this.#listener.connections.destroyAll();
+    await this.#network?.close();
     await dispatcher.close();
     audit.close();
     this.#unlock();

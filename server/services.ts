@@ -9,6 +9,7 @@ import { AuditLog, quoted } from './audit-log.js';
 import { Accounts, ownAccount } from './auth/accounts.js';
 import { Authenticator } from './auth/authenticator.js';
 import { Logins } from './auth/logins.js';
+import { openBridgeList } from './bridge-list.js';
 import type { Services } from './call.js';
 import type { HelperCommand } from './helper-process.js';
 import { Dispatcher } from './jobs/dispatcher.js';
@@ -21,6 +22,8 @@ export interface ServerSetup {
   /** The embedded server serves only its own account, and checks no passwords. */
   isEmbedded: boolean;
   helper: HelperCommand;
+  /** It holds its connections itself even as root. */
+  isFrontless?: boolean;
   warn(problem: string): void;
 }
 
@@ -76,6 +79,7 @@ export function openServices(setup: ServerSetup): Services {
   return {
     ...parts,
     identity,
+    bridges: openBridgeList(dataDir, warn),
     instance: randomUUID(),
     dispatcher: dispatcherFor(setup, audit),
     warn,

@@ -32,6 +32,7 @@ const MESSAGE_OVERHEAD_BYTES = 128;
 const PAUSE_ABOVE_BYTES = 256 * 1024;
 /** Only a peer that cannot be paused, behind a bridge, gets this far. */
 const MAX_INBOX_BYTES = 4 * MAX_MESSAGE_BYTES;
+const MAX_INBOX_BYTES_BEFORE_LOGIN = 1024 * 1024;
 
 type Addressee = Pick<Message, 'namespace' | 'id'>;
 
@@ -69,13 +70,7 @@ export class Session implements Caller {
   #lastReply: Promise<void> = Promise.resolve();
   #onRoom: (() => void) | undefined;
 
-  constructor(
-    channel: Channel,
-    origin: Origin,
-    services: Services,
-    onClosed: () => void,
-    challenge = new PendingChallenge(),
-  ) {
+  constructor(channel: Channel, origin: Origin, services: Services, challenge = new PendingChallenge()) {
     this.#channel = channel;
     this.origin = origin;
     this.#services = services;
@@ -87,7 +82,6 @@ export class Session implements Caller {
       this.#isClosed = true;
       this.#stopSending();
       this.#onRoom?.();
-      onClosed();
     });
   }
 
@@ -102,7 +96,7 @@ export class Session implements Caller {
     if (!login) return;
     this.#hasLoggedIn = true;
     this.#hadFullAccess ||= login.access === 'full';
-    if (this.origin.kind === 'direct') this.origin.connection.hasLoggedIn = true;
+    this.origin.noteLogin();
   }
 
   /** Called every second. A subscriber sends nothing, and must lose its rights all the same. */
@@ -141,7 +135,7 @@ export class Session implements Caller {
       return this.#isLoggedIn() ? this.streams.receive(data as Buffer) : this.#stopSending();
     this.#inbox.push(data);
     this.#inboxBytes += data.length + MESSAGE_OVERHEAD_BYTES;
-    if (this.#inboxBytes > MAX_INBOX_BYTES)
+    if (this.#inboxBytes > (this.#hasLoggedIn ? MAX_INBOX_BYTES : MAX_INBOX_BYTES_BEFORE_LOGIN))
       return this.close('Too many requests are waiting. Read the replies before sending more.');
     this.#updatePause();
     if (!this.#isWorking) void this.#work();

@@ -34,6 +34,7 @@ const lines: { [Name in keyof Settings]: [key: string, read: (text: string) => S
   tlsKey: ['TLS_KEY', filled],
   bridgeOnly: ['BRIDGE_CONNECTIONS_ONLY', yesOrNo],
   passwordAuth: ['PASSWORD_AUTH', yesOrNo],
+  rootPasswordAuth: ['ROOT_PASSWORD_AUTH', yesOrNo],
   requireClientCert: ['REQUIRE_CLIENT_CERT', yesOrNo],
   fullGroups: ['FULL_ACCESS_GROUPS', names],
   readGroups: ['READ_ACCESS_GROUPS', names],

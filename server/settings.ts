@@ -12,6 +12,7 @@ export interface Settings {
   tlsKey: string | undefined;
   bridgeOnly: boolean;
   passwordAuth: boolean;
+  rootPasswordAuth: boolean;
   requireClientCert: boolean;
   fullGroups: string[];
   readGroups: string[];
@@ -33,6 +34,8 @@ export interface Settings {
   totalOutputMib: number;
 }
 
+export const usualGroups = { fullGroups: ['wheel', 'sudo', 'admin'], readGroups: ['operator'] };
+
 const defaults: Settings = {
   host: undefined,
   port: SERVER_PORT,
@@ -41,9 +44,9 @@ const defaults: Settings = {
   tlsKey: undefined,
   bridgeOnly: false,
   passwordAuth: true,
+  rootPasswordAuth: true,
   requireClientCert: false,
-  fullGroups: ['wheel', 'sudo', 'admin'],
-  readGroups: ['operator'],
+  ...usualGroups,
   tokenSeconds: 300,
   idleSeconds: 600,
   loginSeconds: 30,

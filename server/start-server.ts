@@ -7,6 +7,8 @@ import { withDefaults, type Settings } from './settings.js';
 
 export interface ServerOptions extends Partial<Settings> {
   dataDir: string;
+  /** Holds the connections in this process even as root. */
+  isFrontless?: boolean;
   /** Takes what the daemon would print on stderr. */
   warn?(problem: string): void;
 }
@@ -25,6 +27,7 @@ export interface RunningServer {
 /** Starts a server in this process. It reads no settings file. */
 export async function startServer({
   dataDir,
+  isFrontless,
   warn = console.error,
   ...given
 }: ServerOptions): Promise<RunningServer> {
@@ -32,6 +35,7 @@ export async function startServer({
     dataDir: resolve(dataDir),
     settings: withDefaults(given),
     isEmbedded: false,
+    isFrontless,
     helper: asNode(join(import.meta.dirname, 'sysadm-server.cjs')),
     warn,
   });

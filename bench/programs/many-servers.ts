@@ -7,7 +7,12 @@ import { takeOrders } from '../support/orders.js';
 takeOrders(async ({ folder, names, publicKey }: { folder: string; names: string[]; publicKey: string }) => {
   const machines: MachineEntry[] = [];
   for (const name of names) {
-    const server = await startServer({ dataDir: join(folder, name), host: '127.0.0.1', port: 0 });
+    const server = await startServer({
+      dataDir: join(folder, name),
+      host: '127.0.0.1',
+      port: 0,
+      isFrontless: true,
+    });
     server.importKey(userInfo().username, publicKey);
     machines.push({
       name,

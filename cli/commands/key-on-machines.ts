@@ -1,8 +1,10 @@
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
 import type { Client } from '../../client/api.js';
 import type { Machine, RotationOutcome } from '../../client/types.js';
 import { SysadmError } from '../../protocol/errors.js';
+import { plural } from '../../protocol/format.js';
 import { isRemote } from '../../protocol/route.js';
+import { jobScopes, type JobScope } from '../../protocol/subsystems/keys.js';
 import { onEachMachine, selectMachines, unlockKeys, withClient } from '../context.js';
 import { exitCodes, usageError } from '../failure.js';
 import {
@@ -56,7 +58,7 @@ async function register(
 async function revoke(
   client: Client,
   key: string,
-  { on, force }: { on: string; force?: boolean },
+  { on, force, endJobs }: { on: string; force?: boolean; endJobs?: JobScope },
 ): Promise<void> {
   const fingerprint = key.startsWith('SHA256:') ? key : client.identities.get(key).fingerprint;
   await onEachMachine(client, await selectRemote(client, on), async (machine) => {
@@ -70,8 +72,9 @@ async function revoke(
         'You log in with this key, so revoking it locks you out. Use "sysadm key rotate", or add --force.',
       );
     }
-    for (const match of matches) await client.keys.revoke(machine.id, match);
-    print(`${machine.name}: revoked ${key}.`);
+    let cancelled = 0;
+    for (const match of matches) cancelled += await client.keys.revoke(machine.id, match, endJobs);
+    print(`${machine.name}: revoked ${key}${endJobs ? `, and cancelled ${plural(cancelled, 'job')}` : ''}.`);
   });
 }
 
@@ -111,6 +114,12 @@ export function addKeyOnMachinesCommands(key: Command): void {
     .argument('<key>', 'the name of one of your keys, or a fingerprint from "key list --on"')
     .requiredOption('--on <selector>', SELECTOR_HELP, joinSelectors())
     .option('--force', 'even the key that you log in with')
+    .addOption(
+      new Option(
+        '--end-jobs <whose>',
+        "also cancel the jobs and terminals started with the key, or all of its account's",
+      ).choices(jobScopes),
+    )
     .action(withClient(revoke));
   key
     .command('rotate')

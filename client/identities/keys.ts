@@ -89,7 +89,8 @@ export function createKeysApi({ store, identities, routes, connections }: Parts)
 
     register: async (machine, identity, credentials) =>
       routes.register(store.get(machine), identity, credentials),
-    revoke: async (machine, key) => revokeRegisteredKey(await connections.to(machine).session(), key),
+    revoke: async (machine, key, endJobs) =>
+      revokeRegisteredKey(await connections.to(machine).session(), key, endJobs),
 
     async rotate(identity, options = {}) {
       const { id } = identities.get(identity);

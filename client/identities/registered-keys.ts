@@ -1,6 +1,7 @@
 /** The keys that a server holds. */
 import { createPublicKey } from 'node:crypto';
 import { fingerprintOf } from '../../link/fingerprint.js';
+import type { JobScope } from '../../protocol/subsystems/keys.js';
 import type { Session } from '../connections/session.js';
 import type { RegisteredKey } from '../types.js';
 
@@ -26,9 +27,12 @@ export async function listRegisteredKeys(session: Session): Promise<ListedKey[]>
   );
 }
 
+/** Gives how many jobs it has cancelled. */
 export async function revokeRegisteredKey(
   session: Session,
   { user, wireKey }: Pick<ListedKey, 'user' | 'wireKey'>,
-): Promise<void> {
-  await session.ask('keys', 'revoke_ssl_cert', { pub_key: wireKey, user });
+  endJobs?: JobScope,
+): Promise<number> {
+  const reply = await session.ask('keys', 'revoke_ssl_cert', { pub_key: wireKey, user, end_jobs: endJobs });
+  return reply.cancelled?.length ?? 0;
 }

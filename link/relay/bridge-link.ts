@@ -7,6 +7,7 @@ import { isRecord, responseTo, type Message } from '../../protocol/messages.js';
 import { WebSocketChannel, type Channel, type ChannelEvents } from '../channel.js';
 import { dialSocket } from '../dial.js';
 import { logInWithKey } from '../key-login.js';
+import { hasMd5, NO_MD5 } from '../public-key.js';
 import { RpcLink } from '../rpc-link.js';
 import {
   CHECKSUMS_REQUEST_ID,
@@ -74,6 +75,7 @@ export class BridgeLink {
 
   static async open(options: BridgeLinkOptions): Promise<BridgeLink> {
     const { address, fingerprint, privateKey, signal } = options;
+    if (!hasMd5()) throw new SysadmError('unsupported', NO_MD5);
     const { webSocket, transport } = await dialSocket(address, fingerprint, {
       signal,
       maxMessageBytes: MAX_FRAME_BYTES,

@@ -84,10 +84,6 @@ export class Peer extends EventEmitter<{ clearText: [text: string]; gone: [reaso
     this.#sendBody = (body, onWritten) => this.#goneReason === undefined && sendBody(body, onWritten);
   }
 
-  get linkCount(): number {
-    return this.#links.size;
-  }
-
   get isGone(): boolean {
     return this.#goneReason !== undefined;
   }

@@ -4,7 +4,7 @@ import * as z from 'zod/mini';
 import { ApiError } from '../../protocol/errors.js';
 import { validate } from '../../protocol/validate.js';
 import { fingerprintDigest, fingerprintOf } from '../fingerprint.js';
-import { keyChecksum, loginKeyProblem, toWireKey } from '../public-key.js';
+import { hasMd5, keyChecksum, loginKeyProblem, toWireKey } from '../public-key.js';
 import { RecordFolder } from './record-folder.js';
 
 /** A login tries each key, so their number bounds its cost. */
@@ -28,7 +28,7 @@ type StoredKey = z.infer<typeof storedKeySchema>;
 export interface ListedKey extends StoredKey {
   key: KeyObject;
   fingerprint: string;
-  /** Of the text as registered and as we would write it, where those differ. */
+  /** Of the text as registered and as we would write it, where those differ. None without MD5. */
   checksums: string[];
 }
 
@@ -57,7 +57,7 @@ function readStoredKey(value: unknown): ListedKey {
   const key = readWireKey(stored.wireKey);
   const problem = loginKeyProblem(key);
   if (problem) throw new ApiError(400, problem);
-  const checksums = [...new Set([stored.wireKey, toWireKey(key)].map(keyChecksum))];
+  const checksums = hasMd5() ? [...new Set([stored.wireKey, toWireKey(key)].map(keyChecksum))] : [];
   return { ...stored, key, fingerprint: fingerprintOf(key), checksums };
 }
 

@@ -8,12 +8,11 @@ import type { Address } from '../../protocol/address.js';
 import { ApiError, errorCode, errorMessage, SysadmError } from '../../protocol/errors.js';
 import { errorArgs } from '../../protocol/messages.js';
 import type { Channel } from '../channel.js';
-import { acceptedChannel } from './accepted-channel.js';
+import { acceptedChannel, MAX_BYTES_BEFORE_LOGIN, TOO_LARGE_BEFORE_LOGIN } from './accepted-channel.js';
 import { Connections, type Connection, type ConnectionLimits } from './connections.js';
 import type { TlsIdentity } from './tls-identity.js';
 
 export const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
-const RENEWAL_CHECK_MS = 12 * 3600 * 1000;
 /** No certificate authority is trusted, so none is loaded. */
 const TLS_TERMS: SecureContextOptions = { minVersion: 'TLSv1.2', ca: [] };
 
@@ -25,9 +24,7 @@ export interface Accepted {
 }
 
 export interface ListenerOptions {
-  identity: TlsIdentity;
-  /** Gives the identity afresh, for its renewed certificate. */
-  reloadIdentity(): TlsIdentity;
+  pem: TlsIdentity['pem'];
   limits: ConnectionLimits;
   maxMessageBytes: number;
   onChannel(accepted: Accepted): void;
@@ -48,6 +45,18 @@ function refusalOfWebPage(headers: IncomingHttpHeaders): ApiError | undefined {
   if (origin.includes(':') || origin === 'null' || (site && site !== 'none')) {
     return new ApiError(403, 'Requests from web pages are refused. Send no Origin header.');
   }
+}
+
+export function bodyLimit(isLoggedIn: boolean): { bytes: number; refusal(): ApiError } {
+  return {
+    bytes: isLoggedIn ? MAX_MESSAGE_BYTES : MAX_BYTES_BEFORE_LOGIN,
+    refusal: () => new ApiError(413, isLoggedIn ? 'A request may be at most 4 MiB.' : TOO_LARGE_BEFORE_LOGIN),
+  };
+}
+
+/** Node has no public way to it. */
+function descriptorOf(server: Server): number {
+  return (server as { _handle?: { fd?: number } })._handle?.fd ?? -1;
 }
 
 export function sendJson(
@@ -80,7 +89,7 @@ export class Listener {
   readonly #options: ListenerOptions;
   readonly #servers: Server[] = [];
   readonly #webSockets: WebSocketServer;
-  readonly #renewalTimer: NodeJS.Timeout;
+  #isServing = false;
 
   constructor(options: ListenerOptions) {
     this.#options = options;
@@ -91,20 +100,41 @@ export class Listener {
       autoPong: false,
       maxPayload: options.maxMessageBytes,
     });
-    this.#renewalTimer = setInterval(() => this.#renewCertificate(), RENEWAL_CHECK_MS).unref();
   }
 
-  /** Without a host it listens on every address. */
-  async listen(host: string | undefined, port: number): Promise<Address> {
-    const { identity, warn } = this.#options;
+  /** Without a host it listens on every address. Whoever comes before `whenBound` has returned is dropped unread. */
+  async listen(
+    host: string | undefined,
+    ports: number[],
+    whenBound?: (descriptors: number[]) => void,
+  ): Promise<Address[]> {
+    const addresses: Address[] = [];
+    for (const port of ports) addresses.push(await this.#bind(host, port));
+    whenBound?.(this.#servers.map(descriptorOf));
+    this.#isServing = true;
+    return addresses;
+  }
+
+  useCertificate(pem: TlsIdentity['pem']): void {
+    for (const server of this.#servers) server.setSecureContext({ ...pem, ...TLS_TERMS });
+  }
+
+  stopListening(): void {
+    for (const server of this.#servers.splice(0)) server.close();
+  }
+
+  async #bind(host: string | undefined, port: number): Promise<Address> {
+    const { pem, warn } = this.#options;
     // A client certificate is optional, and only ever compared with a key being registered.
     const server = createServer({
-      ...identity.pem,
+      ...pem,
       ...TLS_TERMS,
       requestCert: true,
       rejectUnauthorized: false,
     });
-    server.on('connection', (socket: Socket) => this.connections.accept(socket.setNoDelay(true)));
+    server.on('connection', (socket: Socket) =>
+      this.#isServing ? this.connections.accept(socket.setNoDelay(true)) : socket.destroy(),
+    );
     server.on('secureConnection', (socket) => socket.disableRenegotiation());
     server.on('upgrade', (request, socket: TLSSocket, head) => this.#upgrade(request, socket, head));
     server.on('request', (request, response) => this.#serve(request, response));
@@ -120,11 +150,6 @@ export class Listener {
     this.#servers.push(server);
     const bound = server.address() as AddressInfo;
     return { host: bound.address, port: bound.port };
-  }
-
-  stopListening(): void {
-    clearInterval(this.#renewalTimer);
-    for (const server of this.#servers.splice(0)) server.close();
   }
 
   #serve(request: IncomingMessage, response: ServerResponse): void {
@@ -145,17 +170,5 @@ export class Listener {
       const channel = acceptedChannel(webSocket, transport, connection);
       this.#options.onChannel({ channel, connection, webSocket, transport });
     });
-  }
-
-  #renewCertificate(): void {
-    const { identity, reloadIdentity, warn } = this.#options;
-    try {
-      const renewed = reloadIdentity();
-      if (renewed.fingerprint !== identity.fingerprint)
-        return warn('The TLS key has changed. Restart to use it.');
-      for (const server of this.#servers) server.setSecureContext({ ...renewed.pem, ...TLS_TERMS });
-    } catch (error) {
-      warn(`The certificate could not be renewed: ${errorMessage(error)}`);
-    }
   }
 }

@@ -15,6 +15,7 @@ import { readIfPresent, readOrCreateFile, replaceFile } from './data-folder.js';
 
 const VALID_DAYS = 397;
 const RENEW_BEFORE_MS = 30 * 24 * 3600 * 1000;
+const RENEWAL_CHECK_MS = 12 * 3600 * 1000;
 const KEY_FILE = 'tls-key.pem';
 /** Holds the fingerprint last served, which may be that of the user's own key. */
 const FINGERPRINT_FILE = 'fingerprint';
@@ -123,6 +124,24 @@ export function loadTlsIdentity(
   saveIfPossible(join(dataDir, FINGERPRINT_FILE), `${fingerprint}\n`, warn);
   const key = privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
   return { privateKey, pem: { key, cert }, fingerprint };
+}
+
+/** Hands the identity's certificate to `use` now and then, renewed or read afresh. Gives the timer. */
+export function keepRenewed(
+  { fingerprint }: TlsIdentity,
+  reload: () => TlsIdentity,
+  use: (pem: TlsIdentity['pem']) => void,
+  warn: (problem: string) => void,
+): NodeJS.Timeout {
+  return setInterval(() => {
+    try {
+      const renewed = reload();
+      if (renewed.fingerprint === fingerprint) use(renewed.pem);
+      else warn('The TLS key has changed. Restart to use it.');
+    } catch (error) {
+      warn(`The certificate could not be renewed: ${errorMessage(error)}`);
+    }
+  }, RENEWAL_CHECK_MS).unref();
 }
 
 /** What a daemon on this folder shows, or will show at its first start. */

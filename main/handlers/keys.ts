@@ -2,6 +2,7 @@ import { basename } from 'node:path';
 import * as z from 'zod/mini';
 import type { RotationOutcome } from '../../client/types.js';
 import { SysadmError } from '../../protocol/errors.js';
+import { jobScopes } from '../../protocol/subsystems/keys.js';
 import { chooseFile, readChosenFile, saveFile } from '../dialogs.js';
 import { none, oneText, text, twoTexts, type HandlerParts, type Handlers } from './handler.js';
 
@@ -47,8 +48,8 @@ export function keyHandlers({ client: { vault, identities, keys }, feed }: Handl
     'keys.registered': { args: oneText, run: (machineId) => keys.list(machineId) },
     'keys.register': { args: twoTexts, run: (machineId, identityId) => keys.register(machineId, identityId) },
     'keys.revoke': {
-      args: z.tuple([text, z.object({ user: text, wireKey: text })]),
-      run: (machineId, key) => keys.revoke(machineId, key),
+      args: z.tuple([text, z.object({ user: text, wireKey: text }), z.nullable(z.enum(jobScopes))]),
+      run: (machineId, key, endJobs) => keys.revoke(machineId, key, endJobs ?? undefined),
     },
     'keys.rotate': {
       args: oneText,

@@ -3,6 +3,10 @@ import * as z from 'zod/mini';
 import { emptyReply, noArgs, type Subsystem } from './descriptor.js';
 import { anyText } from './loose.js';
 
+/** Whose jobs and terminals end with a key: those started with it, or all of its account's. */
+export const jobScopes = ['key', 'account'] as const;
+export type JobScope = (typeof jobScopes)[number];
+
 const label = z.optional(z.string().check(z.maxLength(256)));
 const listChecksums = {
   right: 'read',
@@ -31,8 +35,8 @@ export const keys = {
     revoke_ssl_cert: {
       right: 'keys',
       aliases: ['revoke_ssl_certificate'],
-      args: z.object({ pub_key: z.string(), user: label }),
-      reply: emptyReply,
+      args: z.object({ pub_key: z.string(), user: label, end_jobs: z.optional(z.enum(jobScopes)) }),
+      reply: z.catch(z.object({ cancelled: z.optional(z.array(z.string())) }), {}),
     },
     list_ssl_checksums: listChecksums,
   },

@@ -1,14 +1,17 @@
 import { KeyRound, Plus } from 'lucide-react';
 import { useState, type ReactNode } from 'react';
 import type { Machine, RegisteredKey } from '../../client/types.js';
+import { plural } from '../../protocol/format.js';
+import type { JobScope } from '../../protocol/subsystems/keys.js';
 import { useApp } from '../state/app-state.js';
 import { call } from '../state/call.js';
 import { useQuery } from '../state/use-query.js';
 import { Button } from '../ui/button.js';
-import { confirm, DialogForm, openDialog } from '../ui/dialog.js';
+import { DialogForm, openDialog } from '../ui/dialog.js';
 import { Banner, EmptyState, Loaded } from '../ui/feedback.js';
 import { SelectField } from '../ui/fields.js';
 import { Cell, Table } from '../ui/table.js';
+import { toast } from '../ui/toast.js';
 import { withKeys } from './vault.js';
 
 function RegisterForm({ machine, registered }: { machine: Machine; registered: RegisteredKey[] }): ReactNode {
@@ -37,30 +40,55 @@ function RegisterForm({ machine, registered }: { machine: Machine; registered: R
   );
 }
 
+interface RevokeProps {
+  machine: Machine;
+  listed: RegisteredKey;
+  onRevoked(): void;
+}
+
+function RevokeForm({ machine, listed: { user, wireKey, inUse }, onRevoked }: RevokeProps): ReactNode {
+  const [endJobs, setEndJobs] = useState<JobScope | ''>('');
+  async function revoke(): Promise<void> {
+    const cancelled = await call('keys.revoke', machine.id, { user, wireKey }, endJobs || null);
+    if (endJobs) toast(`The key is revoked, and ${plural(cancelled, 'job')} cancelled.`);
+    onRevoked();
+  }
+  return (
+    <DialogForm action="Revoke" isDangerous onSubmit={revoke}>
+      <p>
+        It will no longer log in to {machine.name} as {user}, and logins made with it end now.
+      </p>
+      <SelectField
+        label="Jobs and terminals"
+        value={endJobs}
+        onChange={setEndJobs}
+        options={[
+          ['', 'Leave them running'],
+          ['key', 'End those started with this key'],
+          ['account', `End all that ${user} started`],
+        ]}
+      />
+      {inUse && (
+        <Banner>
+          This is the key that you log in with. You will be locked out until you give a password or enrol the
+          machine again.
+        </Banner>
+      )}
+    </DialogForm>
+  );
+}
+
 export function RegisteredKeys({ machine }: { machine: Machine }): ReactNode {
   const query = useQuery('keys.registered', [machine.id]);
   const identities = useApp((state) => state.identities);
   const nameOf = (key: RegisteredKey): string =>
     identities.find(({ id }) => id === key.identityId)?.name ?? key.details;
 
-  function revoke(key: RegisteredKey): void {
-    const body = (
-      <>
-        <p>
-          It will no longer log in to {machine.name} as {key.user}, and logins made with it end now.
-        </p>
-        {key.inUse && (
-          <Banner>
-            This is the key that you log in with. You will be locked out until you give a password or enrol
-            the machine again.
-          </Banner>
-        )}
-      </>
+  const revoke = (key: RegisteredKey): void =>
+    void openDialog(
+      'Revoke this key?',
+      <RevokeForm machine={machine} listed={key} onRevoked={query.reload} />,
     );
-    const onSubmit = (): Promise<void> =>
-      call('keys.revoke', machine.id, { user: key.user, wireKey: key.wireKey }).then(query.reload);
-    confirm('Revoke this key?', body, { action: 'Revoke', isDangerous: true, onSubmit });
-  }
 
   return (
     <Loaded query={query}>

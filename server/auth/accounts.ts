@@ -1,7 +1,7 @@
 import { userInfo } from 'node:os';
 import { platform } from '../platform/platform.js';
-import type { Account } from '../platform/types.js';
-import type { Settings } from '../settings.js';
+import type { Account, Group } from '../platform/types.js';
+import { usualGroups, type Settings } from '../settings.js';
 
 /** Local files are watched, so this only bounds how stale a directory service's answer may be. */
 const STANDING_LIFETIME_MS = 15_000;
@@ -10,6 +10,9 @@ const STAMP_LIFETIME_MS = 5;
 const MAX_REMEMBERED = 1000;
 /** Nothing that a system tool could take for an option or for more than one name. */
 const ACCOUNT_NAME = /^(?!-)[^\p{C}:/]{1,256}$/u;
+
+/** Below it are the system's own accounts. */
+const FIRST_ORDINARY_UID = 1000;
 
 export type Access = 'full' | 'read';
 
@@ -29,6 +32,16 @@ export function ownAccount(): Account {
     const uid = process.getuid?.() ?? -1;
     return { name: String(uid), uid, gid: process.getgid?.() ?? -1, home: '/', shell: '' };
   }
+}
+
+/**
+ * `useradd admin` makes a group "admin", which says nothing of rights. A system account may be named after a real
+ * group, as FreeBSD's "operator" is. Any name but the usual ones was put in the settings on purpose.
+ */
+async function isPrivate({ name, gid }: Group, member: Account): Promise<boolean> {
+  if (!Object.values(usualGroups).flat().includes(name)) return false;
+  const namesake = name === member.name ? member : await platform.findAccount(name);
+  return namesake?.gid === gid && (namesake === member || namesake.uid >= FIRST_ORDINARY_UID);
 }
 
 /** Says what the system's accounts may do here. */
@@ -73,12 +86,18 @@ export class Accounts {
     return { account, hasExpired, access: hasExpired ? undefined : await this.#accessOf(account) };
   }
 
-  async #accessOf({ name, uid }: Account): Promise<Access | undefined> {
+  async #accessOf(account: Account): Promise<Access | undefined> {
+    const { name, uid } = account;
     if (uid === this.own.uid) return 'full';
     if (this.#servesOnlyOwn) return;
     if (uid === 0) return 'full';
     const groups = await platform.groupsOf(name);
-    if (groups.some((group) => this.#groups.fullGroups.includes(group))) return 'full';
-    if (groups.some((group) => this.#groups.readGroups.includes(group))) return 'read';
+    const isInOneOf = async (names: string[]): Promise<boolean> => {
+      for (const group of groups)
+        if (names.includes(group.name) && !(await isPrivate(group, account))) return true;
+      return false;
+    };
+    if (await isInOneOf(this.#groups.fullGroups)) return 'full';
+    if (await isInOneOf(this.#groups.readGroups)) return 'read';
   }
 }

@@ -13,6 +13,8 @@ export interface Grant {
   /** The embedded server's token is as good as its owner's files, so it never lapses. */
   method: 'password' | 'local socket' | 'key' | 'owner';
   keyFingerprint?: string;
+  /** Where PAM was told that it came from. */
+  host?: string;
   /** Made with no secret under a server of another account, so it must give nothing that the caller lacks. */
   isConfined: boolean;
 }
@@ -70,6 +72,14 @@ export class Logins {
   constructor(accounts: Accounts, tokenSeconds: number) {
     this.#accounts = accounts;
     this.#lifetimeMs = tokenSeconds * 1000;
+  }
+
+  get count(): number {
+    return this.#byDigest.size;
+  }
+
+  all(): Login[] {
+    return [...this.#byDigest.values()];
   }
 
   create(grant: Grant): Login {

@@ -1,20 +1,23 @@
-import type { KeyObject } from 'node:crypto';
-import type { TLSSocket } from 'node:tls';
-import type { Connection } from '../../link/serving/connections.js';
 import type { ListedKey } from '../../link/serving/key-list.js';
+import type { Arrival } from '../network/reception.js';
 
 interface Source {
   /** For the audit log. */
   label: string;
   /** What failed logins count against. */
   group: string;
+  /** What PAM is told of where a login comes from. */
+  host: string;
+  /** Lifts the limits that the connection has as a stranger's. */
+  noteLogin(): void;
 }
 
 export interface DirectOrigin extends Source {
   kind: 'direct';
-  connection: Connection;
-  /** The key of the TLS client certificate, if one was presented. */
-  presentedKey(): KeyObject | undefined;
+  arrival: Arrival;
+  /** The account that holds our end of the connection. */
+  holderUid: number | undefined;
+  isClosed: boolean;
 }
 
 /** Nothing here counts as local, and only the key that the link is sealed to may log in. */
@@ -25,13 +28,3 @@ export interface BridgeOrigin extends Source {
 
 /** Where requests come from. */
 export type Origin = DirectOrigin | BridgeOrigin;
-
-export function directOrigin(connection: Connection, transport: TLSSocket): Origin {
-  return {
-    kind: 'direct',
-    label: connection.address,
-    group: connection.group,
-    connection,
-    presentedKey: () => transport.getPeerX509Certificate()?.publicKey,
-  };
-}

@@ -6,7 +6,7 @@ import { publicKeyPem } from '../../link/public-key.js';
 import { enteredDataDir, warn } from '../../link/serving/daemon-command.js';
 import { BRIDGE_PORT, formatAddress, parseAddress, type Address } from '../../protocol/address.js';
 import { SysadmError } from '../../protocol/errors.js';
-import { BRIDGE_NAME, bridgeKey, openBridgeList } from '../bridges/bridge-list.js';
+import { BRIDGE_NAME, bridgeKey, openBridgeList } from '../bridge-list.js';
 
 interface TrustOptions {
   fingerprint?: string;

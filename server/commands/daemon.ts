@@ -10,14 +10,18 @@ import { withDefaults, type Settings } from '../settings.js';
 
 /** Flags win over the settings file. */
 export function settingsOf(program: Command): Settings {
-  const { config, dataDir, passwordAuth, ...flags } = program.opts<
+  const { config, dataDir, passwordAuth, rootPasswordAuth, ...flags } = program.opts<
     Partial<Settings> & { config?: string; dataDir: string }
   >();
   const path = config ?? join(dataDir, SETTINGS_FILE);
   const fromFile = config || existsSync(path) ? parseSettingsFile(readFileSync(path), path) : {};
   // The original opens its REST port whatever PORT says.
   const implied = fromFile.port && flags.port === undefined ? { restPort: REST_PORT } : {};
-  return withDefaults(implied, fromFile, flags, passwordAuth ? {} : { passwordAuth });
+  // These two are true when their flag is absent.
+  return withDefaults(implied, fromFile, flags, {
+    passwordAuth: passwordAuth && undefined,
+    rootPasswordAuth: rootPasswordAuth && undefined,
+  });
 }
 
 export function addDaemonAction(program: Command, helper: HelperCommand): void {
@@ -31,6 +35,7 @@ export function addDaemonAction(program: Command, helper: HelperCommand): void {
       seconds,
     )
     .option('--no-password-auth', 'refuse every password login')
+    .option('--no-root-password-auth', "refuse root's password")
     .option('--bridge-only', 'open no port, and serve only through bridges')
     .option('--keep-jobs', 'leave jobs running when it is stopped, for the next server to take up')
     .action(async () => {
@@ -43,6 +48,11 @@ export function addDaemonAction(program: Command, helper: HelperCommand): void {
       });
       runUntilStopped(() => server.close());
       const { address, restAddress } = server;
+      const { settings, accounts } = server.services;
+      if (address && accounts.own.uid === 0 && settings.passwordAuth && settings.rootPasswordAuth)
+        warn(
+          "This server accepts root's password. To refuse it, set ROOT_PASSWORD_AUTH=false or add --no-root-password-auth.",
+        );
       console.log(address ? `listening wss://${formatAddress(address)}` : 'ready, through bridges only');
       if (restAddress) console.log(`listening https://${formatAddress(restAddress)}`);
     });

@@ -75,7 +75,7 @@ export function addEmbeddedCommand(program: Command, helper: HelperCommand): voi
     .action(({ exitIdleSeconds = Infinity, appCommand }: { exitIdleSeconds?: number; appCommand?: string }) =>
       serve(
         dataDirOf(program),
-        appCommand ? { words: JSON.parse(appCommand) as string[] } : helper,
+        appCommand ? { words: JSON.parse(appCommand) as string[], isApp: true } : helper,
         exitIdleSeconds,
       ),
     );

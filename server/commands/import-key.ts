@@ -27,6 +27,17 @@ function keyImporter(program: Command): (imported: ImportedKey) => Promise<void>
         'not-found',
         `There is no account named ${JSON.stringify(owner)} on this machine.`,
       );
+    const earlier = records.keys.find(imported.key);
+    // It is of no use there, and a key has only one owner.
+    if (
+      earlier &&
+      earlier.owner !== owner &&
+      standing.access &&
+      !(await accounts.standing(earlier.owner, 'fresh'))?.access
+    ) {
+      records.keys.revoke(earlier);
+      warn(`The key is taken from ${earlier.owner}, which may not log in.`);
+    }
     console.log(`Imported ${importKey(records, imported)} for ${owner}.`);
     if (standing.hasExpired) warn(`${owner} cannot log in yet: the account or its password has expired.`);
     else if (!standing.access)

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { enteredDataDir, warn } from '../../link/serving/daemon-command.js';
 import { replaceOwnKey, servedFingerprint } from '../../link/serving/tls-identity.js';
 import { SysadmError } from '../../protocol/errors.js';
-import { replaceBridgeKey } from '../bridges/bridge-list.js';
+import { replaceBridgeKey } from '../bridge-list.js';
 import { auditLogIn } from '../services.js';
 import { settingsOf } from './daemon.js';
 

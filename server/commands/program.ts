@@ -3,6 +3,7 @@ import { version } from '../../package.json';
 import { addDaemonBasics, fail } from '../../link/serving/daemon-command.js';
 import { SERVER_PORT } from '../../protocol/address.js';
 import { asNode } from '../helper-process.js';
+import { addAccessCommand } from './access.js';
 import { addBridgeCommands } from './bridge.js';
 import { addDaemonAction } from './daemon.js';
 import { addEmbeddedCommand } from './embedded.js';
@@ -18,6 +19,7 @@ export async function runProgram(words: string[], programFile: string): Promise<
   addDaemonBasics(program, SERVER_PORT);
   addDaemonAction(program, helper);
   addImportKeyCommand(program);
+  addAccessCommand(program);
   addNewIdentityCommand(program);
   addEndJobsCommand(program, helper);
   addBridgeCommands(program);

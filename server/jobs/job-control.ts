@@ -12,7 +12,7 @@ import type { JobRecord, JobOrder } from './job-record.js';
 import type { Junction } from './junction.js';
 
 /** A request's right is checked before its handler, but a principal need not come from a request. */
-function checkMayRunJobs({ login, services }: Principal): void {
+export function checkMayRunJobs({ login, services }: Principal): void {
   const problem = whyNot('jobs', login, services.accounts);
   if (problem) throw new ApiError(403, problem);
 }
@@ -38,7 +38,7 @@ function describeWork(
 
 export function startJobs(
   principal: Principal,
-  jobs: Omit<JobOrder, 'user' | 'runAs'>[],
+  jobs: Omit<JobOrder, 'user' | 'runAs' | 'key'>[],
 ): Promise<JobRecord[]> {
   checkMayRunJobs(principal);
   const { login, services } = principal;
@@ -46,7 +46,7 @@ export function startJobs(
   if (runAs && jobs.some(({ spec }) => spec.sudo))
     throw new ApiError(403, 'A login with an empty password cannot use sudo. Log in with your password.');
   const accepted = services.dispatcher.accept(
-    jobs.map((job) => ({ ...job, user: login.account.name, runAs })),
+    jobs.map((job) => ({ ...job, user: login.account.name, runAs, key: login.keyFingerprint })),
   );
   for (const { id, spec, commands } of jobs) {
     const what = describeWork(spec, commands);

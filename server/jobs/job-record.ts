@@ -9,6 +9,8 @@ export interface JobRecord {
   commands?: string[];
   /** Of a `submit`'s account and spec, to know it when it comes again. */
   digest?: string;
+  /** The fingerprint of the key whose login started it. */
+  key?: string;
   /** It runs as `status.user`, not as the server. */
   isConfined?: boolean;
   /** Of the machine when it took the job. */
@@ -17,7 +19,7 @@ export interface JobRecord {
   host?: string;
 }
 
-export interface JobOrder extends Pick<JobRecord, 'commands' | 'digest'> {
+export interface JobOrder extends Pick<JobRecord, 'commands' | 'digest' | 'key'> {
   id: string;
   spec: JobSpec;
   user: string;
@@ -25,7 +27,7 @@ export interface JobOrder extends Pick<JobRecord, 'commands' | 'digest'> {
 }
 
 export function newRecord(
-  { id, spec, user, runAs, commands, digest }: JobOrder,
+  { id, spec, user, runAs, commands, digest, key }: JobOrder,
   host: string,
   bootId: string | undefined,
 ): JobRecord {
@@ -56,6 +58,7 @@ export function newRecord(
     },
     commands,
     digest,
+    key,
     isConfined: runAs && true,
     bootId,
     host,

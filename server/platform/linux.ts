@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { MAX_REPORTED_DISKS } from '../../protocol/system-state.js';
-import { socketOwner } from './linux-sockets.js';
+import { localSocket } from './linux-sockets.js';
 import { measureDisks } from './portable.js';
 import { posix } from './posix.js';
 import { isSystemdGoingDown } from './systemd.js';
@@ -83,7 +83,7 @@ function describeDevice(name: string): NetworkDevice {
 
 export const linux: Platform = {
   ...posix,
-  socketOwner,
+  localSocket,
   machineId: () => readSystemFile('/etc/machine-id').trim(),
   bootId: () => readSystemFile('/proc/sys/kernel/random/boot_id').trim(),
   isGoingDown: isSystemdGoingDown,

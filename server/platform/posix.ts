@@ -31,6 +31,6 @@ export const posix: Platform = {
   isTreeAlive: (pid) => send(-pid, 0),
   hasOrphans: (pid) => send(-pid, 0) && !send(pid, 0),
   unnamedFatalSignal: () => undefined,
-  socketOwner: async () => undefined,
+  localSocket: async () => undefined,
   disks: () => measureDisks(process.platform === 'darwin' ? ['/System/Volumes/Data'] : ['/']),
 };

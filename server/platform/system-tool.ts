@@ -3,18 +3,22 @@ import { readFileSync } from 'node:fs';
 
 export const SYSTEM_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
 /** NixOS keeps even `id` in the last of these. */
-const TOOL_PATH = '/usr/bin:/bin:/usr/sbin:/sbin:/run/current-system/sw/bin';
+export const TOOL_PATH = '/usr/bin:/bin:/usr/sbin:/sbin:/run/current-system/sw/bin';
 const TOOL_PATIENCE_MS = 10_000;
 
 /** What a system tool prints, or undefined if it says no. Rejects if it could not give an answer at all. */
-export function askTool(tool: string, args: string[]): Promise<string | undefined> {
+export function askTool(
+  tool: string,
+  args: string[],
+  { despiteFailure = false } = {},
+): Promise<string | undefined> {
   return new Promise((resolve, reject) => {
     execFile(
       tool,
       args,
       { env: { PATH: TOOL_PATH, LC_ALL: 'C' }, timeout: TOOL_PATIENCE_MS },
       (error, printed) => {
-        if (!error) resolve(printed);
+        if (!error || (despiteFailure && typeof error.code === 'number')) resolve(printed);
         else if (typeof error.code === 'number' || error.code === 'ENOENT') resolve(undefined);
         else reject(error);
       },

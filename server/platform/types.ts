@@ -1,4 +1,4 @@
-import type { Socket } from 'node:net';
+import type { Address } from '../../protocol/address.js';
 import type { SystemState } from '../../protocol/system-state.js';
 
 export interface Account {
@@ -7,6 +7,25 @@ export interface Account {
   gid: number;
   home: string;
   shell: string;
+}
+
+export interface Group {
+  name: string;
+  gid: number;
+}
+
+/** A TCP connection that we have accepted. */
+export interface Ends {
+  peer: Address;
+  own: Address;
+  holderUid: number | undefined;
+}
+
+/** The other end of a loopback connection. */
+export interface LocalSocket {
+  uid: number;
+  /** Why whoever is behind it may have less than a job of this account would, or undefined if they have all. */
+  restraintOn(account: Account): Promise<string | undefined>;
 }
 
 export type EndSignal = 'SIGTERM' | 'SIGKILL';
@@ -48,10 +67,10 @@ export interface Platform {
   /** The real-time signal that a process is dying of. Node reports such a death as exit code 0. */
   unnamedFatalSignal(pid: number): number | undefined;
 
-  /** The uid that holds the other end of a loopback connection, if the system can vouch for it. */
-  socketOwner(socket: Socket): Promise<number | undefined>;
+  /** Undefined unless the system can vouch for it. */
+  localSocket(ends: Ends): Promise<LocalSocket | undefined>;
   findAccount(name: string): Promise<Account | undefined>;
-  groupsOf(name: string): Promise<string[]>;
+  groupsOf(name: string): Promise<Group[]>;
   /** Whether the account or its password has expired, as far as this process may know. */
   hasExpired(name: string): Promise<boolean>;
   /** Changes when local accounts or groups do. */

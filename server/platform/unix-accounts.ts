@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { askTool, readSystemFile } from './system-tool.js';
-import type { Platform } from './types.js';
+import type { Group, Platform } from './types.js';
 
 const DAY_MS = 24 * 3600 * 1000;
 const ACCOUNT_FILES = [
@@ -17,10 +17,17 @@ function entryOf(name: string, lines: string | undefined): string[] | undefined 
     ?.split(':');
 }
 
-/** The names in `id`'s output. They may hold spaces, so `id -Gn` would make "admin" of "not admin". */
-export function readGroups(printed: string): string[] {
+/** The named groups in `id`'s output. Names may hold spaces, so `id -Gn` would make "admin" of "not admin". */
+export function readGroups(printed: string): Group[] {
   const list = / groups=(.*?)(?: context=\S+)?$/.exec(printed.trim())?.[1] ?? '';
-  return list.split(/,(?=\d+(?:[(,]|$))/).flatMap((group) => /^\d+\((.*)\)$/.exec(group)?.[1] ?? []);
+  return list.split(/,(?=\d+(?:[(,]|$))/).flatMap((group) => {
+    const [, gid, name] = /^(\d+)\((.*)\)$/.exec(group) ?? [];
+    return name === undefined ? [] : [{ gid: Number(gid), name }];
+  });
+}
+
+export function isLocalAccount(name: string): boolean {
+  return entryOf(name, readSystemFile('/etc/passwd')) !== undefined;
 }
 
 /** Judges a line of /etc/shadow as `pam_unix` does. */
@@ -53,7 +60,8 @@ export const unixAccounts: Pick<Platform, 'findAccount' | 'groupsOf' | 'hasExpir
     };
   },
 
-  groupsOf: async (name) => readGroups((await askTool('id', [name])) ?? ''),
+  // Some versions print them all and then fail, if one has no name.
+  groupsOf: async (name) => readGroups((await askTool('id', [name], { despiteFailure: true })) ?? ''),
 
   async hasExpired(name) {
     if (process.platform !== 'linux') {

@@ -22,7 +22,7 @@ export const windows: Platform = {
   isTreeAlive: () => false,
   hasOrphans: () => false,
   unnamedFatalSignal: () => undefined,
-  socketOwner: async () => undefined,
+  localSocket: async () => undefined,
   findAccount: async (name) =>
     name === userInfo().username ? { name, uid: -1, gid: -1, home: homedir(), shell: '' } : undefined,
   groupsOf: async () => [],

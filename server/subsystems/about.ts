@@ -15,7 +15,7 @@ const capabilities = capabilitiesOf(served);
 
 let lately = { hostname: '', askedAt: -Infinity };
 
-export function identity(): { type: 'server'; hostname: string } {
+function identity(): { type: 'server'; hostname: string } {
   // Asking the system costs as much as all the rest of this request.
   if (performance.now() - lately.askedAt > HOSTNAME_LIFETIME_MS)
     lately = { hostname: hostname(), askedAt: performance.now() };

@@ -26,11 +26,14 @@ export async function startRelay(options = {}) {
 }
 
 /** A server with no port of its own, set up as docs/bridge.md says. */
-export async function startBehind(bridge, { address = bridge.address, key = testKey(), ...options } = {}) {
+export async function startBehind(
+  bridge,
+  { address = bridge.address, key = testKey(), news = 'Bridge relay: connected', ...options } = {},
+) {
   const server = await startDaemon({ flags: ['--bridge-only'], ...options });
   await succeed(bridge, 'import-key', 'nas', fileOf(await succeed(server, 'bridge', 'export-key')));
   await succeed(server, 'import-key', userInfo().username, fileOf(key.publicKey));
   await succeed(server, 'bridge', 'add', 'relay', address, '--fingerprint', bridge.fingerprint);
-  await expect.poll(() => server.printed.stderr).toMatch('Bridge relay: connected');
+  await expect.poll(() => server.printed.stderr).toMatch(new RegExp(news));
   return server;
 }

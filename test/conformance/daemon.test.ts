@@ -161,5 +161,5 @@ test('SIGUSR1 opens no debugger, and SIGHUP ends no job', async () => {
   expect((await wire.ended(await wire.submit('kill -USR1 $PPID; kill -HUP $PPID; sleep 0.5'))).state).toBe(
     'succeeded',
   );
-  expect(daemon.printed.stderr).toBe('');
+  expect(daemon.complaints).toBe('');
 });

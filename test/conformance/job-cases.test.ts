@@ -121,12 +121,12 @@ asRoot('on a full disk, df and rm run and are recorded, and nothing is damaged (
   expect(space.run(`cat ${disk}/data/logs/dispatcher.log`)).toMatch('rm -v');
   await daemon.restart();
   const last = await logInByKey(daemon);
-  expect([
-    await last.result(looked),
-    await last.ended(greedy),
-    ledger.count(),
-    daemon.printed.stderr,
-  ]).toEqual([looked, greedy, 0, '']);
+  expect([await last.result(looked), await last.ended(greedy), ledger.count(), daemon.complaints]).toEqual([
+    looked,
+    greedy,
+    0,
+    '',
+  ]);
 });
 
 asRoot(

@@ -116,7 +116,7 @@ test.each(['a crash', 'SIGTERM'])(
       expect(await again.ended(waiting)).toMatchObject({ state: 'interrupted', startedAt: null });
       expect((await again.result(await again.submit('echo new', { id: `new${turn}` }))).output).toBe('new\n');
     }
-    expect([ledger.count(), daemon.printed.stderr]).toEqual([0, '']);
+    expect([ledger.count(), daemon.complaints]).toEqual([0, '']);
   },
 );
 
@@ -132,7 +132,7 @@ test('a damaged line costs only its own job, and a newer journal is refused unto
   const again = await logInByKey(daemon);
   expect((await again.jobs('list')).jobs).toMatchObject([{ id: 'kept', state: 'succeeded' }]);
   expect((await again.jobs('watch')).forgotten).toBeGreaterThan(0);
-  expect(daemon.printed.stderr).toMatch('damaged lines');
+  expect(daemon.complaints).toMatch('damaged lines');
   await daemon.kill();
   writeFileSync(journalOf(daemon), '{"version":2}\ntorn');
   await expect(daemon.restart()).rejects.toThrow('newer sysadm-server');

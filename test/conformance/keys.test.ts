@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { selfSignedCertificate } from '../../link/certificate.js';
 import { canMakeNamespaces } from '../support/accounts.js';
 import { startDaemon } from '../support/daemon.js';
-import { wireKeyOf } from '../support/fleet.js';
+import { registerKey, wireKeyOf } from '../support/fleet.js';
 import { testKey } from '../support/profile.js';
 import { scratchFolder } from '../support/scratch.js';
 import { connect, logInAs, logInByKey, startLoggedIn, startWithAccounts } from './wire.js';
@@ -140,5 +140,47 @@ test.skipIf(!canMakeNamespaces)(
     await admin.run('true', 'unseen');
     expect([await byKey.status('rpc/query'), await viewer.status('rpc/query')]).toEqual([401, 200]);
     expect(byKey.events('dispatcher').map(({ proc_id }) => proc_id)).toEqual(['seen', 'seen']);
+  },
+);
+
+test.skipIf(!canMakeNamespaces)(
+  "revoking a key can end the jobs and terminals that it started, or all of its account's (needs root)",
+  async () => {
+    const { daemon } = await startWithAccounts({}, { admin1: 'sudo', admin2: 'sudo', viewer: 'operator' });
+    const [first, second, other] = [0, 1, 2].map(testKey);
+    registerKey(daemon, 'admin1', first);
+    registerKey(daemon, 'admin1', second);
+    registerKey(daemon, 'viewer', other);
+    const byKey = async (key) => {
+      const wire = await connect(daemon);
+      await wire.keyLogin(key);
+      return wire;
+    };
+    const [lost, kept, reader] = [await byKey(first), await byKey(second), await byKey(other)];
+    const [byPassword, boss] = [await logInAs(daemon, 'admin1'), await logInAs(daemon, 'admin2')];
+    await lost.submit('sleep 600', { id: 'terminal', tty: { cols: 80, rows: 24 } });
+    for (const [id, wire] of Object.entries({ lost, kept, byPassword, boss }))
+      await wire.submit('sleep 600', { id });
+    const revocation = (key, user, end_jobs) => ({
+      action: 'revoke_ssl_cert',
+      pub_key: wireKeyOf(key),
+      user,
+      end_jobs,
+    });
+    const unfinished = async () =>
+      (await boss.jobs('list', { unfinished: true })).jobs.map(({ id }) => id).sort();
+
+    expect(await reader.status('rpc/settings', revocation(other, 'viewer', 'key'))).toBe(403);
+    await reader.ok('rpc/query');
+    expect(await boss.ok('rpc/settings', revocation(first, 'admin1', 'key'))).toEqual({
+      cancelled: ['terminal', 'lost'],
+    });
+    await expect.poll(unfinished).toEqual(['boss', 'byPassword', 'kept']);
+    expect(await boss.ended({ id: 'lost' })).toMatchObject({
+      state: 'cancelled',
+      reason: 'Cancelled by admin2.',
+    });
+    await boss.ok('rpc/settings', revocation(second, 'admin1', 'account'));
+    await expect.poll(unfinished).toEqual(['boss']);
   },
 );

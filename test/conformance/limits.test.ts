@@ -3,8 +3,9 @@ import { expect, test } from 'vitest';
 import { createGate } from '../support/scratch.js';
 import { connect, curl, logInByKey, startLoggedIn } from './wire.js';
 
-const peakMib = ({ pid }) =>
-  Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
+const processesOf = ({ pid, frontPid }) => [pid, frontPid];
+const peakOf = (pid) => Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
+const peakMib = (daemon) => Math.max(...processesOf(daemon).map(peakOf));
 
 /** What the kernel holds at one end of an open loopback connection. */
 function queuesOf(localPort, remotePort) {
@@ -27,7 +28,9 @@ async function untilDigested({ daemon, wire }, senders) {
       const onTheWay = socket.bufferedAmount + queuesOf(localPort, daemon.port).unsent;
       return { onTheWay, unread: queuesOf(daemon.port, localPort).unread };
     });
-    const isAsleep = /\) S /.test(readFileSync(`/proc/${daemon.pid}/stat`, 'utf8'));
+    const isAsleep = processesOf(daemon).every((pid) =>
+      /\) S /.test(readFileSync(`/proc/${pid}/stat`, 'utf8')),
+    );
     const isAtRest = isAsleep && backlogs.every(({ onTheWay, unread }) => unread > 0 || onTheWay === 0);
     return isAtRest && JSON.stringify(backlogs);
   }

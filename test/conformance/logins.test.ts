@@ -8,7 +8,16 @@ import { startDaemon } from '../support/daemon.js';
 import { startKeyedDaemon, wireKeyOf } from '../support/fleet.js';
 import { testKey } from '../support/profile.js';
 import { createGate, scratchFolder } from '../support/scratch.js';
-import { connect, curl, logInAs, logInByKey, sign, startLoggedIn, startWithAccounts } from './wire.js';
+import {
+  bearer,
+  connect,
+  curl,
+  logInAs,
+  logInByKey,
+  sign,
+  startLoggedIn,
+  startWithAccounts,
+} from './wire.js';
 
 const noBlocking = { BLACKLIST_AUTH_FAIL_LIMIT: 0 };
 
@@ -203,11 +212,12 @@ describe.skipIf(!canMakeNamespaces)('with real accounts, which need root', () =>
     const wire = await logInAs(daemon, 'admin1');
     await wire.ok('rpc/settings', { action: 'register_ssl_cert', pub_key: wireKeyOf(testKey()) });
     expect((await wire.run('id -un')).log).toMatch(/root\n$/);
+    const withToken = async (path, body) => (await curl(daemon, path, { body, flags: bearer(wire) })).status;
     accounts.run('gpasswd -d admin1 sudo');
-    expect(await wire.status('rpc/dispatcher', { action: 'run', a: 'true' })).toBe(403);
+    expect(await withToken('/rpc/dispatcher', { action: 'run', a: 'true' })).toBe(403);
     await logInByKey(daemon);
     accounts.run('chage -E 1 admin1');
-    expect(await wire.status('rpc/query')).toBe(401);
+    expect(await withToken('/rpc/query', {})).toBe(401);
     expect((await (await connect(daemon)).keyLogin()).args).toMatchObject({
       code: 401,
       detail: expect.stringContaining('expired'),

@@ -82,7 +82,7 @@ async function check(daemon, admin, theirs) {
   );
   // The same job does run for someone with the right, so the ledger can tell.
   await admin.run(`sh -c "${ledger.mark}"`);
-  expect([ledger.count(), daemon.printed.stderr, codes.has(500)]).toEqual([1, '', false]);
+  expect([ledger.count(), daemon.complaints, codes.has(500)]).toEqual([1, '', false]);
   return codes;
 }
 

@@ -137,7 +137,10 @@ describe.skipIf(!canMakeHosts)('enrolling over SSH (needs root, for namespaces)'
       });
     expect(host.files()).toBe(before);
 
+    // A group without a name makes "id -Gn" fail.
+    host.sh("sed -i '/^test-admin:/d' /etc/group /etc/gshadow");
     await succeed(host.enroll(['web', 'box', ...system], { input: 'admin secret\n' }));
+    expect(host.sh('ps -o user:20= -C sysadm-front')).toBe('sysadm-front');
     expect(await runOn(host, 'web', 'id', '-un')).toBe('root\n');
     expect(await host.machines()).toMatchObject([{ user: 'test-admin' }]);
     expect(host.sh('cat /run/stand-in/enabled; stat -c "%U %a" /var/lib/sysadm-server')).toBe(
@@ -148,7 +151,7 @@ describe.skipIf(!canMakeHosts)('enrolling over SSH (needs root, for namespaces)'
         input: 'admin secret',
       }),
     );
-    expect(host.files()).toBe(before);
+    expect([host.files(), host.sh('grep -h sysadm /etc/passwd /etc/group || true')]).toEqual([before, '']);
   });
 
   test('each obstacle gets its cure, and leaves nothing behind', async () => {

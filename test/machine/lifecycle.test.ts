@@ -5,6 +5,8 @@ import { bootMachine, SUDO_PASSWORD } from './support/virtual-machine.js';
 
 const ACCOUNT = { user: 'test-admin' };
 const SURROUNDINGS = 'umask; id -Gn; echo "$PATH|$LANG|$TRICKY|$SUDO_USER"';
+/** Asked by a job, so that a connection is open as well as the port. */
+const PORT_HOLDERS = `ps -o user:20=,comm= -p $(ss -Htanp 'sport = 12150' | grep -oP 'pid=\\K\\d+' | sort -u | paste -sd,) | xargs`;
 const LOAD_KOFFI = `sysadm-server && runtime/* -p 'require("koffi").load("libc.so.6").func("int abs(int)")(-7)'`;
 
 test('stock Debian is enrolled for an account and then for root, and outlives a reboot and a power cut', async () => {
@@ -67,6 +69,12 @@ test('stock Debian is enrolled for an account and then for root, and outlives a 
   // The account's own history stays until someone deletes it. This fails if it is gone.
   await machine.sh('rm -r /home/test-admin/.local/state/sysadm-server');
   expect(await operator.run('web', SURROUNDINGS)).toBe(await machine.sh(SURROUNDINGS));
+
+  const holders = await operator.run('web', PORT_HOLDERS);
+  expect(holders).toBe('sysadm-front sysadm-front');
+  await machine.sh('pkill -KILL -x sysadm-front');
+  await operator.waitUntilOnline('web');
+  expect(await operator.run('web', PORT_HOLDERS)).toBe(holders);
 
   const restarting = 'echo before; systemctl restart sysadm-server; sleep 2; echo after; exit 3';
   const restarted = await operator.sysadm(['run', '--on', 'web', '--json', '--shell', '--', restarting]);

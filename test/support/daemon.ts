@@ -22,17 +22,19 @@ function builtProgram(name) {
   return isWithoutKoffi && name === 'sysadm-server' ? loneServer() : join(projectRoot, 'dist', `${name}.cjs`);
 }
 
+function isAliveAs(pid, name) {
+  try {
+    return new RegExp(`^\\d+ \\(${name}\\) [^Z]`).test(readFileSync(`/proc/${pid}/stat`, 'utf8'));
+  } catch {
+    return false;
+  }
+}
+
 /** The living job hosts that have a socket in this data folder. */
 export function hostsOf(dataDir) {
   return readdirSync(dataDir).flatMap((name) => {
     const [, id, pid] = /^host\.((\d+)-\w+)\.sock$/.exec(name) ?? [];
-    try {
-      return /^\d+ \(sysadm-jobs\) [^Z]/.test(readFileSync(`/proc/${pid}/stat`, 'utf8'))
-        ? [{ id, pid: Number(pid) }]
-        : [];
-    } catch {
-      return [];
-    }
+    return isAliveAs(pid, 'sysadm-jobs') ? [{ id, pid: Number(pid) }] : [];
   });
 }
 
@@ -86,6 +88,15 @@ export async function startDaemon({
     },
     get printed() {
       return running.printed;
+    },
+    /** What it has printed on stderr, but for the notice that every root daemon starts with. */
+    get complaints() {
+      return running.printed.stderr.replace(/^This server accepts root's password.*\n/m, '');
+    },
+    /** The process that holds its connections: its front, or without root itself. */
+    get frontPid() {
+      const children = readFileSync(`/proc/${daemon.pid}/task/${daemon.pid}/children`, 'utf8').match(/\d+/g);
+      return children?.map(Number).find((pid) => isAliveAs(pid, 'sysadm-front')) ?? daemon.pid;
     },
     /** Runs a subcommand on the same data folder. */
     async command(...args) {

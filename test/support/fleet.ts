@@ -9,11 +9,19 @@ export function wireKeyOf({ publicKey }) {
   return Buffer.from(publicKey).toString('base64');
 }
 
+export function registerKey({ dataDir }, owner, key = testKey()) {
+  new KeyList(dataDir, console.error).register({
+    owner,
+    wireKey: wireKeyOf(key),
+    nickname: 'first',
+    email: '',
+  });
+}
+
 /** A daemon on which `testKey()` logs in as whoever runs the tests. */
 export async function startKeyedDaemon(options = {}) {
   const daemon = await startDaemon(options);
-  const key = { owner: userInfo().username, wireKey: wireKeyOf(testKey()), nickname: 'first', email: '' };
-  new KeyList(daemon.dataDir, console.error).register(key);
+  registerKey(daemon, userInfo().username);
   return daemon;
 }
 

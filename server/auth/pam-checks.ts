@@ -1,14 +1,14 @@
 import { once } from 'node:events';
 import { ApiError } from '../../protocol/errors.js';
 import { startHelper, type HelperCommand } from '../helper-process.js';
-import { pamExitCodes, type PamOrder } from './pam-helper.js';
+import { pamExitCodes, type PamOrder, type PamVerdict } from './pam-helper.js';
 
 const MAX_AT_ONCE = 4;
 const MAX_WAITING = 64;
 const MAX_WAITING_PER_ADDRESS = 16;
 const PAM_PATIENCE_MS = 25_000;
 
-export async function askPam(command: HelperCommand, order: PamOrder): Promise<boolean> {
+export async function askPam(command: HelperCommand, order: PamOrder): Promise<PamVerdict> {
   const helper = startHelper(command, 'password', {
     stdio: ['pipe', 'ignore', 'ignore'],
     timeout: PAM_PATIENCE_MS,
@@ -16,17 +16,13 @@ export async function askPam(command: HelperCommand, order: PamOrder): Promise<b
   });
   helper.stdin?.on('error', () => {}).end(JSON.stringify(order));
   const [code] = (await once(helper, 'exit').catch(() => [])) as [number?];
-  if (code === pamExitCodes.accepted || code === pamExitCodes.refused) return code === pamExitCodes.accepted;
-  throw new ApiError(
-    503,
-    code === pamExitCodes.unavailable
-      ? 'Passwords cannot be checked here: PAM or the koffi package is missing. Add your key with "sysadm-server import-key".'
-      : 'The password check did not finish. Try again.',
+  return (
+    (Object.keys(pamExitCodes) as PamVerdict[]).find((name) => pamExitCodes[name] === code) ?? 'undecided'
   );
 }
 
 /** A few checks at once, and one an address, so that each guess is counted before the next is made. */
-export class PasswordQueue {
+export class CheckQueue {
   readonly #busy = new Set<string>();
   readonly #waiting: { address: string; proceed: () => void }[] = [];
 
@@ -35,10 +31,7 @@ export class PasswordQueue {
       this.#waiting.length >= MAX_WAITING ||
       this.#waiting.filter((other) => other.address === address).length >= MAX_WAITING_PER_ADDRESS
     ) {
-      throw new ApiError(
-        429,
-        'Too many password checks are waiting. Try again shortly, or log in with a key or token.',
-      );
+      throw new ApiError(429, 'Too many logins are waiting to be checked. Try again shortly.');
     }
     await new Promise<void>((proceed) => {
       this.#waiting.push({ address, proceed });

@@ -1,16 +1,15 @@
+import { createPrivateKey, type KeyObject } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { retryDelay } from '../../link/backoff.js';
 import { BridgeLink } from '../../link/relay/bridge-link.js';
-import type { RecordFolder } from '../../link/serving/record-folder.js';
 import { parseAddress } from '../../protocol/address.js';
-import { ApiError, errorMessage, SysadmError } from '../../protocol/errors.js';
+import { errorMessage, SysadmError } from '../../protocol/errors.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
-import type { Services } from '../call.js';
-import { bridgeKey, openBridgeList, type ListedBridge } from './bridge-list.js';
+import type { ListedBridge } from '../bridge-list.js';
 import { servePeer, type BridgeParts } from './bridged-client.js';
+import { LinkPlaces } from './link-places.js';
+import type { BridgePlan, Reception } from './reception.js';
 
-const MAX_HANDSHAKES_PER_SECOND = 200;
-const MAX_LINKS_PER_BRIDGE = 2048;
 /** A link that ends sooner than this does not reset the backoff. */
 const STABLE_AFTER_MS = 5000;
 /** A bridge blocks an address after five refusals in ten minutes. These waits make four at most. */
@@ -21,43 +20,42 @@ interface Dialler {
   link?: BridgeLink;
 }
 
-/** Keeps a connection to each listed bridge, and follows the list as it changes. */
+/** Keeps a connection to each bridge of the latest plan. */
 export class Outbound {
-  readonly #dataDir: string;
-  readonly #services: Services;
-  readonly #onLink: BridgeParts['onLink'];
-  readonly #list: RecordFolder<ListedBridge>;
-  readonly #diallers = new Map<ListedBridge, Dialler>();
+  readonly #tlsKey: KeyObject;
+  readonly #reception: Reception;
+  /** By all that is listed of the bridge, so that any change makes a new connection. */
+  readonly #diallers = new Map<string, Dialler>();
+  #plan: BridgePlan = { bridges: [], privateKey: '', checksums: [] };
 
-  constructor(dataDir: string, services: Services, onLink: BridgeParts['onLink']) {
-    this.#dataDir = dataDir;
-    this.#services = services;
-    this.#onLink = onLink;
-    this.#list = openBridgeList(dataDir, services.warn);
+  constructor(tlsKey: KeyObject, reception: Reception) {
+    this.#tlsKey = tlsKey;
+    this.#reception = reception;
   }
 
-  followList(): void {
-    const listed = this.#list.all();
-    for (const bridge of this.#diallers.keys()) if (!listed.includes(bridge)) this.#hangUp(bridge);
-    for (const bridge of listed) {
-      if (this.#diallers.has(bridge)) continue;
+  follow(plan: BridgePlan): void {
+    const haveKeysChanged = plan.checksums.join() !== this.#plan.checksums.join();
+    this.#plan = plan;
+    const listed = new Map(plan.bridges.map((bridge) => [JSON.stringify(bridge), bridge]));
+    for (const [listing, { link }] of this.#diallers) {
+      if (!listed.has(listing)) this.#hangUp(listing);
+      else if (haveKeysChanged) link?.sendChecksums();
+    }
+    for (const [listing, bridge] of listed) {
+      if (this.#diallers.has(listing)) continue;
       const dialler = { stop: new AbortController() };
-      this.#diallers.set(bridge, dialler);
+      this.#diallers.set(listing, dialler);
       void this.#keepConnected(bridge, dialler);
     }
   }
 
-  announceKeys(): void {
-    for (const { link } of this.#diallers.values()) link?.sendChecksums();
-  }
-
   close(): void {
-    for (const bridge of this.#diallers.keys()) this.#hangUp(bridge);
+    for (const listing of this.#diallers.keys()) this.#hangUp(listing);
   }
 
-  #hangUp(bridge: ListedBridge): void {
-    const dialler = this.#diallers.get(bridge);
-    this.#diallers.delete(bridge);
+  #hangUp(listing: string): void {
+    const dialler = this.#diallers.get(listing);
+    this.#diallers.delete(listing);
     dialler?.stop.abort();
     dialler?.link?.close('The server hung up.');
   }
@@ -67,7 +65,7 @@ export class Outbound {
     let [attempts, refusals, lastNews] = [0, 0, ''];
     const report = (news: string): void => {
       if (news !== lastNews && !signal.aborted)
-        this.#services.warn(`Bridge ${bridge.name}: ${toPlainLine((lastNews = news), 400)}`);
+        this.#reception.warn(`Bridge ${bridge.name}: ${toPlainLine((lastNews = news), 400)}`);
     };
     while (!signal.aborted) {
       let waitMs: number | undefined;
@@ -95,24 +93,20 @@ export class Outbound {
     dialler: Dialler,
     report: BridgeParts['report'],
   ): Promise<BridgeLink> {
-    const services = this.#services;
-    let [second, handshakes] = [0, 0];
-    const admitLink = (): void => {
-      const now = Math.floor(performance.now() / 1000);
-      [second, handshakes] = [now, now === second ? handshakes + 1 : 1];
-      const links = (): number =>
-        [...(dialler.link?.peers.values() ?? [])].reduce((sum, peer) => sum + peer.linkCount, 0);
-      if (handshakes > MAX_HANDSHAKES_PER_SECOND || links() >= MAX_LINKS_PER_BRIDGE)
-        throw new ApiError(429, 'Too many links are being made through this bridge. Try again shortly.');
+    const parts = {
+      bridgeName: name,
+      tlsKey: this.#tlsKey,
+      reception: this.#reception,
+      places: new LinkPlaces(),
+      report,
     };
     return BridgeLink.open({
       address: parseAddress(address),
       fingerprint,
-      privateKey: bridgeKey(this.#dataDir),
+      privateKey: createPrivateKey(this.#plan.privateKey),
       type: 'server',
-      checksums: () => services.keys.checksums(),
-      onPeer: (peer) =>
-        servePeer(peer, { bridgeName: name, services, admitLink, report, onLink: this.#onLink }),
+      checksums: () => this.#plan.checksums,
+      onPeer: (peer) => servePeer(peer, parts),
       signal: dialler.stop.signal,
     });
   }

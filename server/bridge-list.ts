@@ -1,12 +1,12 @@
 import { generateKeyPairSync, type KeyObject } from 'node:crypto';
 import { join } from 'node:path';
 import * as z from 'zod/mini';
-import { replaceFile } from '../../link/serving/data-folder.js';
-import { RecordFolder } from '../../link/serving/record-folder.js';
-import { newKeyText, readOrCreateKey, type KeyMaker } from '../../link/serving/tls-identity.js';
-import { parseAddress } from '../../protocol/address.js';
-import { SysadmError } from '../../protocol/errors.js';
-import { validate } from '../../protocol/validate.js';
+import { replaceFile } from '../link/serving/data-folder.js';
+import { RecordFolder } from '../link/serving/record-folder.js';
+import { newKeyText, readOrCreateKey, type KeyMaker } from '../link/serving/tls-identity.js';
+import { parseAddress } from '../protocol/address.js';
+import { SysadmError } from '../protocol/errors.js';
+import { validate } from '../protocol/validate.js';
 
 export const BRIDGE_NAME = /^\w[\w.-]{0,63}$/;
 const bridgeSchema = z.object({

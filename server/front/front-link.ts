@@ -1,0 +1,143 @@
+/** The server's end of the pipe to one front, which may have been subverted by the time that it has said "listening". */
+import { EventEmitter } from 'node:events';
+import type { Duplex } from 'node:stream';
+import { publicKeyPem } from '../../link/public-key.js';
+import { ApiError } from '../../protocol/errors.js';
+import { toPlainLine } from '../../protocol/plain-text.js';
+import type { Arrival, LinkWish, Reception, SealLink } from '../network/reception.js';
+import { FrontedChannel } from './fronted-channel.js';
+import { FrontedRest } from './fronted-rest.js';
+import { fromFrontSchema, refusalFor, type FromFront, type Listening, type ToFront } from './messages.js';
+import { messagesIn, Pipe } from './pipe.js';
+
+/** The head of a REST request is the largest: 16 KiB, however much of it must be escaped. */
+const MAX_JSON_BYTES = 128 * 1024;
+/** A front reads all that it is sent at once, so one that lets this much wait has stopped. */
+const MAX_UNSENT_BYTES = 256 * 1024 * 1024;
+const MAX_WARNINGS_A_MINUTE = 100;
+
+interface Events {
+  listening: [Listening];
+  /** It could not start. */
+  failed: [message: string];
+  /** It has done what no front of ours does, and is heard no more. */
+  misbehaved: [how: string];
+}
+
+export class FrontLink extends EventEmitter<Events> {
+  readonly pipe: Pipe<unknown, ToFront>;
+
+  readonly #reception: Reception;
+  readonly #maxOpen: () => number;
+  readonly #open = new Map<number, FrontedChannel | FrontedRest>();
+  #ports: number[] | undefined;
+  /** Numbers only rise, so that nothing meant for a closed connection reaches a new one. */
+  #latestId = 0;
+  #warnings = { since: -Infinity, count: 0 };
+
+  constructor(socket: Duplex, reception: Reception, maxOpen: () => number) {
+    super();
+    this.#reception = reception;
+    this.#maxOpen = maxOpen;
+    this.pipe = new Pipe(socket, { jsonBytes: MAX_JSON_BYTES });
+    const { wire } = this.pipe;
+    wire.on('message', (given, bytes) => {
+      const message = fromFrontSchema.safeParse(given).data;
+      let offence: string | undefined;
+      if (!message) offence = 'sent a malformed message';
+      else if (wire.unsentBytes > MAX_UNSENT_BYTES) offence = 'stopped reading';
+      else if (!this.#take(message, bytes)) offence = `sent "${message.type}" out of turn`;
+      if (!offence) return;
+      wire.destroy();
+      this.emit('misbehaved', offence);
+    });
+    wire.once('close', () => {
+      for (const id of this.#open.keys()) this.#noteClosed(id, 'The front has ended.');
+    });
+  }
+
+  get openCount(): number {
+    return this.#open.size;
+  }
+
+  /** False if it is not due. What comes for a connection that has closed may have crossed with that news. */
+  #take(message: FromFront, bytes: Buffer): boolean {
+    if (message.type === 'warning') return this.#warn(message.text);
+    if (message.type === 'listening' || message.type === 'failed') return this.#takeStart(message);
+    if (message.type === 'socket' || message.type === 'rest' || message.type === 'link')
+      return this.#takeOpening(message);
+    const open = this.#open.get(message.id);
+    if (!open) return message.id <= this.#latestId;
+    if (message.type === 'close') this.#noteClosed(message.id, message.reason);
+    else if (message.type === 'request') return open instanceof FrontedRest && open.takeRequest(message.head);
+    else if (message.type === 'body')
+      return open instanceof FrontedRest && open.takeBody(message.isWhole ? bytes.toString() : undefined);
+    else if (open instanceof FrontedRest) return false;
+    else if (message.type === 'taken') open.noteTaken(message.cost);
+    else for (const data of messagesIn(message, bytes)) open.receive(data);
+    return true;
+  }
+
+  #takeStart(message: Extract<FromFront, { type: 'listening' | 'failed' }>): boolean {
+    if (this.#ports) return false;
+    this.#ports = message.type === 'listening' ? message.addresses.map(({ port }) => port) : [];
+    if (message.type === 'listening') this.emit('listening', message);
+    else this.emit('failed', toPlainLine(message.message, 500));
+    return true;
+  }
+
+  #takeOpening(message: Extract<FromFront, { type: 'socket' | 'rest' | 'link' }>): boolean {
+    const { id } = message;
+    if (!this.#ports || id <= this.#latestId) return false;
+    // Otherwise it could name any local account's connection to anything, and log in as that account.
+    if (message.type !== 'link' && !this.#ports.includes(message.arrival.own.port)) return false;
+    this.#latestId = id;
+    if (this.#open.size >= this.#maxOpen())
+      this.pipe.send({ type: 'close', id, reason: 'All connections are in use.' });
+    else if (message.type === 'link') this.#openLink(id, message);
+    else if (message.type === 'rest') this.#openRest(id, message.arrival);
+    else {
+      const channel = this.#channelFor(id);
+      this.#reception.serveSocket(message.arrival, channel, () => channel.noteLogin());
+    }
+    return true;
+  }
+
+  #channelFor(id: number): FrontedChannel {
+    const channel = new FrontedChannel(id, this.pipe).once('close', () => this.#open.delete(id));
+    this.#open.set(id, channel);
+    return channel;
+  }
+
+  #openRest(id: number, arrival: Arrival): void {
+    const lane = this.#reception.serveRest(arrival, () => this.pipe.send({ type: 'logged-in', id }));
+    this.#open.set(id, new FrontedRest(id, this.pipe, lane));
+  }
+
+  #openLink(id: number, wish: LinkWish): void {
+    const channel = this.#channelFor(id);
+    const seal: SealLink = (clientKey, challenge) => {
+      if (!this.#open.has(id)) throw new ApiError(400, 'The link has closed.');
+      this.pipe.send({ type: 'seal', id, clientKey: publicKeyPem(clientKey), challenge });
+      return channel;
+    };
+    this.#reception
+      .serveLink(wish, seal, () => channel.noteLogin())
+      .catch((error: unknown) => {
+        this.pipe.send(refusalFor(id, error));
+        channel.noteClosed('It was refused.');
+      });
+  }
+
+  #noteClosed(id: number, reason: string): void {
+    this.#open.get(id)?.noteClosed(reason);
+    this.#open.delete(id);
+  }
+
+  #warn(text: string): true {
+    if (performance.now() - this.#warnings.since > 60_000)
+      this.#warnings = { since: performance.now(), count: 0 };
+    if (this.#warnings.count++ < MAX_WARNINGS_A_MINUTE) this.#reception.warn(toPlainLine(text, 1000));
+    return true;
+  }
+}
