@@ -46,7 +46,7 @@ function cancelAndExit(client: Client, runId: string, exitCode: number): void {
   };
   client.runs.cancel(runId);
   setTimeout(exit, 2000);
-  client.runs.wait(runId).then(exit, exit);
+  Promise.all([client.runs.wait(runId), client.runs.settled()]).then(exit, exit);
 }
 
 /** sudo says when it wants a password, but not when it wants none. So this waits for a quiet spell. */
@@ -78,7 +78,7 @@ async function detach(client: Client, runId: string, asJson: boolean): Promise<v
 export async function attend(
   client: Client,
   options: AttendOptions,
-  start: (options: StartOptions) => Run,
+  start: (options: StartOptions) => Run | Promise<Run>,
 ): Promise<void> {
   if (options.stdin && options.detach)
     throw usageError('The input comes from this command, so it cannot --detach.');
@@ -86,7 +86,7 @@ export async function attend(
     complain('The input is not passed to the job. Add --stdin to pass it, or -n if none is meant for it.');
   const [password, rest] = options.sudoPasswordStdin ? await splitFirstLine(process.stdin) : [];
   client.runs.askSudoWith(sudoAsker(password));
-  const run = start({
+  const run = await start({
     attended: !options.detach,
     input: options.stdin ? (rest ?? process.stdin) : undefined,
   });

@@ -1,6 +1,7 @@
 import type { Client } from '../client/api.js';
 import { openClient } from '../client/client.js';
 import type { Machine } from '../client/types.js';
+import type { SysadmError } from '../protocol/errors.js';
 import { isThroughSsh, LOCAL_MACHINE } from '../protocol/route.js';
 import { describeFailure, exitCodes, hasCode, withCure } from './failure.js';
 import { askNewSecret, askSecret, canAsk, confirm } from './input.js';
@@ -32,9 +33,14 @@ export function withClient<Args extends unknown[]>(
       if (!hasCode(error, 'invalid', 'not-found', 'login-refused')) client.log.error('sysadm', error);
       throw error;
     } finally {
+      await client.runs.settled();
       client.close();
     }
   };
+}
+
+function isLocked(error: unknown): error is SysadmError {
+  return hasCode(error, 'keychain-locked', 'passphrase-needed', 'wrong-passphrase');
 }
 
 /** Opens the private keys, asking for what is missing where there is a terminal. */
@@ -44,14 +50,24 @@ export async function unlockKeys({ vault }: Client): Promise<void> {
     try {
       return await vault.unlock(passphrase);
     } catch (error) {
-      const canMend = hasCode(error, 'keychain-locked', 'passphrase-needed', 'wrong-passphrase');
-      if (!canMend || !canAsk() || tries === UNLOCK_TRIES) throw error;
+      if (!isLocked(error) || !canAsk() || tries === UNLOCK_TRIES) throw error;
       note(error.message);
       if (vault.state() === 'needs-new-passphrase') passphrase = await askNewSecret('passphrase');
       else if (vault.state() === 'needs-passphrase')
         passphrase = (await askSecret('Passphrase: ')) || undefined;
       else if (!(await confirm('Try again?'))) throw error;
     }
+  }
+}
+
+/** For work that may need the keys: if they are locked it asks, then does the work again. */
+export async function withKeys<Value>(client: Client, work: () => Promise<Value>): Promise<Value> {
+  try {
+    return await work();
+  } catch (error) {
+    if (!isLocked(error) || !canAsk()) throw error;
+    await unlockKeys(client);
+    return work();
   }
 }
 

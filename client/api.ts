@@ -186,8 +186,10 @@ export type SudoAsker = (question: SudoQuestion, signal: AbortSignal) => Promise
 export interface RunsApi {
   /** Records the run, then drives it in the background. */
   start(request: RunRequest, options?: StartOptions): Run;
-  /** `failed` means every machine that did not succeed. */
-  rerun(runId: string, which: 'all' | 'failed', options?: RerunOptions): Run;
+  /** `failed` means every machine that did not succeed. A run with variables needs the vault, and fails as a key does. */
+  rerun(runId: string, which: 'all' | 'failed', options?: RerunOptions): Promise<Run>;
+  /** Await it before closing, or a first run's variables may be lost to `rerun`. It takes a few seconds at most. */
+  settled(): Promise<void>;
   /** Who is asked when sudo wants a password. With nobody, the job waits. */
   askSudoWith(asker: SudoAsker): void;
   /** Types a line into each of these jobs that still shows that very question. Gives those that took it. */

@@ -20,6 +20,8 @@ import { launchIdleExitingServer } from './routes/embedded.js';
 import { Routes } from './routes/routes.js';
 import { SshWays } from './routes/ssh-ways.js';
 import { Driver } from './runs/driver.js';
+import { EnvMigration } from './runs/env-migration.js';
+import { EnvSealer } from './runs/env-sealer.js';
 import { OutputStore } from './runs/output-store.js';
 import { Retention } from './runs/retention.js';
 import { RunStore } from './runs/run-store.js';
@@ -83,18 +85,23 @@ export function openClient(options: ClientOptions = {}): Client {
   const saved = new SavedCommands(database, events, machineStore, bridgeStore, machines.select);
 
   const retention = new Retention(database, events);
+  const sealer = new EnvSealer(database, events, vault, log);
+  const envMigration = new EnvMigration(database, vault, sealer, log);
+  envMigration.advance();
   const history = {
     database,
     events,
     store: new RunStore(database),
     output: new OutputStore(database),
     retention,
+    sealer,
   };
   const driver = new Driver({ ...history, home, machines: machineStore, connections, isResident });
   const runs = new Runs({ ...history, machines: machineStore, connections, driver });
   const stopWatching = watchProfile({
     ...history,
     driver,
+    envMigration,
     isResident,
     caches: [identities, bridgeStore, machineStore, saved, retention],
   });

@@ -1,6 +1,7 @@
 import { errorMessage } from '../protocol/errors.js';
 import type { Events } from './events.js';
 import type { Driver } from './runs/driver.js';
+import type { EnvMigration } from './runs/env-migration.js';
 import { toResult } from './runs/records.js';
 import type { Retention } from './runs/retention.js';
 import type { RunStore } from './runs/run-store.js';
@@ -15,6 +16,7 @@ interface Parts {
   store: RunStore;
   driver: Driver;
   retention: Retention;
+  envMigration: EnvMigration;
   /** Whatever caches part of the profile. */
   caches: { refresh(): void }[];
   isResident: boolean;
@@ -27,6 +29,7 @@ export function watchProfile({
   store,
   driver,
   retention,
+  envMigration,
   caches,
   isResident,
 }: Parts): () => void {
@@ -61,6 +64,7 @@ export function watchProfile({
       if (isResident && polls++ % POLLS_PER_CHORE === 0) {
         driver.adoptOrphans();
         retention.pruneIfDue();
+        envMigration.advance();
       }
     } catch (error) {
       if (errorMessage(error) !== lastProblem) events.emit('notice', (lastProblem = errorMessage(error)));

@@ -67,9 +67,12 @@ export class Runner {
     signal?.addEventListener('abort', cancel);
     const results = runs
       .wait(id)
-      .then((run) => {
+      .then(async (run) => {
         runs.markAnnounced(id);
-        return run.results.map((result) => this.#toResult(id, result, request));
+        const results = run.results.map((result) => this.#toResult(id, result, request));
+        // The caller may close the client next.
+        await runs.settled();
+        return results;
       })
       .finally(() => {
         signal?.removeEventListener('abort', cancel);

@@ -7,7 +7,7 @@ import { formatDuration } from '../../protocol/format.js';
 import { describeCounts, describeOutcome, isFinalResultState } from '../../protocol/outcome.js';
 import { runDuration } from '../../protocol/run-wording.js';
 import { attend, withAttendOptions, type AttendOptions } from '../attend.js';
-import { prepareFor, withClient } from '../context.js';
+import { prepareFor, withClient, withKeys } from '../context.js';
 import { describeFailure, exitCodes, hasCode, usageError, withCure } from '../failure.js';
 import { canAsk } from '../input.js';
 import { positiveInteger, SUDO_HELP } from '../options.js';
@@ -160,7 +160,9 @@ async function rerun(
   if (run.request.stdin && !options.stdin)
     throw usageError('Its input was not kept. Give it again, with --stdin.');
   await attend(client, options, (start) =>
-    client.runs.rerun(run.id, options.failed ? 'failed' : 'all', { ...start, changes }),
+    withKeys(client, () =>
+      client.runs.rerun(run.id, options.failed ? 'failed' : 'all', { ...start, changes }),
+    ),
   );
 }
 

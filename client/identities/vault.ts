@@ -1,10 +1,11 @@
-import { createCipheriv, createDecipheriv, hkdfSync, randomBytes, scrypt } from 'node:crypto';
-import { SysadmError } from '../../protocol/errors.js';
+import { hkdfSync, randomBytes, scrypt } from 'node:crypto';
+import { SysadmError, type ErrorCode } from '../../protocol/errors.js';
 import type { VaultApi } from '../api.js';
 import type { Events } from '../events.js';
 import type { Database } from '../store/database.js';
 import { newId } from '../store/ids.js';
 import type { VaultState } from '../types.js';
+import { seal, unseal } from './cipher.js';
 import { readKeychainSecret, storeKeychainSecret } from './keychain.js';
 
 interface VaultRecord {
@@ -17,10 +18,20 @@ interface VaultRecord {
 }
 
 const SETTING = 'vault';
-const NONCE_BYTES = 12;
-const TAG_BYTES = 16;
+const QUIET_PATIENCE_MS = 5000;
 /** 64 MiB. Every CLI command that logs in pays for it, about a fifth of a second. */
 const scryptCost = { N: 2 ** 16, r: 8, p: 1, maxmem: 2 ** 27 };
+
+/** A failure to open, with the state that asks a person for what is missing. */
+class Locked extends SysadmError {
+  constructor(
+    readonly state: VaultState,
+    code: ErrorCode,
+    message: string,
+  ) {
+    super(code, message);
+  }
+}
 
 function deriveKey({ id, guard }: Pick<VaultRecord, 'id' | 'guard'>, secret: string): Promise<Buffer> {
   if (guard === 'keychain')
@@ -32,23 +43,6 @@ function deriveKey({ id, guard }: Pick<VaultRecord, 'id' | 'guard'>, secret: str
   });
 }
 
-function seal(key: Buffer, label: string, plain: Buffer): string {
-  const nonce = randomBytes(NONCE_BYTES);
-  const cipher = createCipheriv('aes-256-gcm', key, nonce).setAAD(Buffer.from(label));
-  return Buffer.concat([nonce, cipher.update(plain), cipher.final(), cipher.getAuthTag()]).toString('base64');
-}
-
-function unseal(key: Buffer, label: string, sealed: string): Buffer | undefined {
-  const bytes = Buffer.from(sealed, 'base64');
-  try {
-    const decipher = createDecipheriv('aes-256-gcm', key, bytes.subarray(0, NONCE_BYTES));
-    decipher.setAAD(Buffer.from(label)).setAuthTag(bytes.subarray(-TAG_BYTES));
-    return Buffer.concat([decipher.update(bytes.subarray(NONCE_BYTES, -TAG_BYTES)), decipher.final()]);
-  } catch {
-    return undefined;
-  }
-}
-
 /** Encrypts private keys under one short secret, which the OS keychain holds or a person types. */
 export class Vault implements VaultApi {
   readonly #database: Database;
@@ -57,6 +51,7 @@ export class Vault implements VaultApi {
   #state: VaultState = 'unopened';
   /** Kept when it fails too, so that fifty machines cause one keychain prompt. */
   #opening: Promise<Buffer> | undefined;
+  #quietTry: Promise<void> | undefined;
 
   constructor(database: Database, events: Events, presetPassphrase: string | undefined) {
     this.#database = database;
@@ -66,6 +61,17 @@ export class Vault implements VaultApi {
 
   state(): VaultState {
     return this.#state;
+  }
+
+  get usesKeychain(): boolean {
+    const record = this.#database.setting<VaultRecord>(SETTING);
+    return record ? record.guard === 'keychain' : !this.#presetPassphrase;
+  }
+
+  /** Gives whether it is open. One short try for work that nobody asked for, so a failure leaves the state alone. */
+  async openQuietly(): Promise<boolean> {
+    if (this.#state !== 'open') await (this.#quietTry ??= this.#tryQuietly());
+    return this.#state === 'open';
   }
 
   async unlock(passphrase?: string): Promise<void> {
@@ -91,49 +97,73 @@ export class Vault implements VaultApi {
     return (this.#opening ??= this.#open(this.#presetPassphrase));
   }
 
-  async #open(passphrase: string | undefined): Promise<Buffer> {
-    const record = this.#database.setting<VaultRecord>(SETTING);
-    const key = await (record ? this.#openExisting(record, passphrase) : this.#create(passphrase));
+  async #tryQuietly(): Promise<void> {
+    const deadline = AbortSignal.timeout(QUIET_PATIENCE_MS);
+    const key = await this.#findKey(this.#presetPassphrase, deadline).catch(() => undefined);
+    if (!key) return;
+    this.#opening = Promise.resolve(key);
     this.#setState('open');
-    return key;
   }
 
-  async #openExisting(record: VaultRecord, passphrase: string | undefined): Promise<Buffer> {
-    const secret = record.guard === 'keychain' ? await readKeychainSecret(record.id) : passphrase;
+  async #open(passphrase: string | undefined): Promise<Buffer> {
+    try {
+      const key = await this.#findKey(passphrase);
+      this.#setState('open');
+      return key;
+    } catch (error) {
+      if (error instanceof Locked) this.#setState(error.state);
+      throw error;
+    }
+  }
+
+  async #findKey(passphrase: string | undefined, deadline?: AbortSignal): Promise<Buffer> {
+    const record = this.#database.setting<VaultRecord>(SETTING);
+    return record ? this.#openExisting(record, passphrase, deadline) : this.#create(passphrase, deadline);
+  }
+
+  async #openExisting(
+    record: VaultRecord,
+    passphrase: string | undefined,
+    deadline?: AbortSignal,
+  ): Promise<Buffer> {
+    const secret = record.guard === 'keychain' ? await readKeychainSecret(record.id, deadline) : passphrase;
     const key = secret ? await deriveKey(record, secret) : undefined;
     if (key && unseal(key, 'check', record.check)) return key;
 
     if (record.guard === 'keychain') {
-      this.#setState('keychain-locked');
-      throw new SysadmError(
+      throw new Locked(
+        'keychain-locked',
         'keychain-locked',
         'The keychain did not give the secret for your keys. Unlock it and try again.',
       );
     }
-    this.#setState('needs-passphrase');
     throw secret
-      ? new SysadmError('wrong-passphrase', 'That is not the passphrase for your keys.')
-      : new SysadmError('passphrase-needed', 'Your keys are locked with a passphrase.');
+      ? new Locked('needs-passphrase', 'wrong-passphrase', 'That is not the passphrase for your keys.')
+      : new Locked('needs-passphrase', 'passphrase-needed', 'Your keys are locked with a passphrase.');
   }
 
-  async #create(passphrase: string | undefined): Promise<Buffer> {
+  async #create(passphrase: string | undefined, deadline?: AbortSignal): Promise<Buffer> {
     const draft = {
       id: newId() + newId(),
       guard: passphrase ? ('passphrase' as const) : ('keychain' as const),
     };
     const secret = passphrase ?? randomBytes(32).toString('base64');
-    if (!passphrase && !(await storeKeychainSecret(draft.id, secret))) {
-      this.#setState('needs-new-passphrase');
-      throw new SysadmError('passphrase-needed', 'No keychain is available, so your keys need a passphrase.');
+    if (!passphrase && !(await storeKeychainSecret(draft.id, secret, deadline))) {
+      throw new Locked(
+        'needs-new-passphrase',
+        'passphrase-needed',
+        'No keychain is available, so your keys need a passphrase.',
+      );
     }
     const key = await deriveKey(draft, secret);
     const check = seal(key, 'check', Buffer.alloc(0));
     const record = this.#database.ensureSetting<VaultRecord>(SETTING, { version: 1, ...draft, check });
-    return record.id === draft.id ? key : this.#openExisting(record, passphrase);
+    return record.id === draft.id ? key : this.#openExisting(record, passphrase, deadline);
   }
 
   #setState(state: VaultState): void {
-    if (state === this.#state) return;
+    // A try that began earlier may fail after a quiet one has succeeded.
+    if (state === this.#state || this.#state === 'open') return;
     this.#state = state;
     this.#events.emit('vault', state);
   }

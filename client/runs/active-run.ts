@@ -7,7 +7,7 @@ import type { Attendant } from '../attend/attendant.js';
 import { now } from '../moment.js';
 import type { OutputSlice } from '../types.js';
 import { AWAY_LIMIT_MS, type Presence } from './presence.js';
-import { progressOf, type ResultRecord, type RunRecord } from './records.js';
+import { progressOf, type ResultRecord, type RunRecord, type SealedEnv } from './records.js';
 import { stopLevels } from './run-store.js';
 import { TrackedJob, type JobOwner } from './tracked-job.js';
 
@@ -23,6 +23,8 @@ export interface RunHost {
   notify(message: string): void;
   changed(run: ActiveRun, job: TrackedJob): void;
   received(run: ActiveRun, job: TrackedJob, slice: OutputSlice, kind: OutputKind): void;
+  /** Undefined if that takes a person, or cannot be done. */
+  openEnv(runId: string, sealed: SealedEnv): Promise<JobSpec['env']>;
   saved(): Promise<void>;
 }
 
@@ -136,6 +138,13 @@ export class ActiveRun implements JobOwner {
   stopWatching(): void {
     this.attendant?.close();
     for (const [job, presence] of this.#presences) this.#unwatch(job, presence);
+  }
+
+  async completeSpec(): Promise<boolean> {
+    const { summary, sealedEnv } = this.record;
+    if (!sealedEnv) return true;
+    this.spec.env ??= await this.#host.openEnv(summary.id, sealedEnv);
+    return this.spec.env !== undefined;
   }
 
   saved(): Promise<void> {

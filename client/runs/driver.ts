@@ -8,6 +8,7 @@ import type { Database } from '../store/database.js';
 import { newId } from '../store/ids.js';
 import type { Machine, RunRequest } from '../types.js';
 import { ActiveRun, type RunHost } from './active-run.js';
+import type { EnvSealer } from './env-sealer.js';
 import { foreignRun } from './foreign-run.js';
 import type { Cursor, ForeignJob, ForeignWatch } from './job-protocol.js';
 import { MachineJobs } from './machine-jobs.js';
@@ -34,6 +35,7 @@ interface Parts {
   store: RunStore;
   output: OutputStore;
   retention: Retention;
+  sealer: EnvSealer;
   isResident: boolean;
 }
 
@@ -60,6 +62,7 @@ export class Driver {
     notify: (message) => this.#parts.events.emit('notice', message),
     changed: (run, job) => this.#recorder.changed(run, job),
     received: (run, job, slice, kind) => this.#recorder.received(run, job, slice, kind),
+    openEnv: (runId, sealed) => this.#parts.sealer.openQuietly(runId, sealed),
     saved: () => this.#recorder.saved(),
   };
 
@@ -89,7 +92,10 @@ export class Driver {
     const results = machines.map((machine, position) =>
       newResult(position, machine, `${this.#jobPrefix}${id}`),
     );
-    const record = newRun(id, request, results, null);
+    const record = {
+      ...newRun(id, request, results, null),
+      sealedEnv: this.#parts.sealer.seal(id, request.env),
+    };
     this.#parts.store.insert(record, this.#ownership.take());
     const run = this.#activate(record, input && new InputSpool(input, results.length, this.#parts.home));
     run.isAttended = attended ?? false;

@@ -170,13 +170,21 @@ export class DurableJobs implements JobProtocol {
       }
     }
     const found = (await this.#session.ask('jobs', 'withdraw', { id: jobId })).job;
-    // The id is taken now, so sending it starts nothing, and shows whose job it is.
-    if (found && this.#twinsOf(job).length > 0) await this.#submit(job);
+    if (found && this.#twinsOf(job).length > 0) await this.#askWhoseItIs(job);
     else if (found) await this.#follow(job, found.number);
     else if (mayBeForgotten)
       job.finish('unknown', 'The link was lost while sending, and the server no longer has that history.');
     else if (job.owner.isCancelled) job.finish('cancelled', 'Cancelled before it started.');
     else job.finish('unreachable', 'The link was lost before the job arrived. It did not run.');
+  }
+
+  /** The id is taken, so sending it starts nothing. The server knows the job again only with its variables. */
+  async #askWhoseItIs(job: TrackedJob): Promise<void> {
+    if (await job.owner.completeSpec()) return this.#submit(job);
+    job.finish(
+      'unknown',
+      "Another machine of the run is the same server. Whose job ran there cannot be told without the run's variables, which are locked.",
+    );
   }
 
   async #follow(job: TrackedJob, number: number, offset: number = job.record.outputBytes): Promise<void> {

@@ -20,9 +20,20 @@ export interface ResultRecord extends RunResult {
   digest: string | null;
 }
 
+export interface SealedEnv {
+  /** Readable, so that a refusal can name them. */
+  names: string[];
+  /** The public keys of the process that sealed it, and of the pair that opens it. */
+  from: string;
+  to: string;
+  text: string;
+}
+
 export interface RunRecord {
   summary: RunSummary;
   request: RunRequest;
+  /** Is stored in place of the request's `env`. */
+  sealedEnv?: SealedEnv;
   results: ResultRecord[];
 }
 

@@ -1,8 +1,9 @@
 import { SysadmError } from '../../protocol/errors.js';
 import type { Database } from '../store/database.js';
-import type { HistoryQuery, RunRequest, RunSummary } from '../types.js';
+import type { HistoryQuery, RunSummary } from '../types.js';
+import { noteSealed } from './env-migration.js';
 import type { ResultRecord, RunRecord } from './records.js';
-import { fromStored, toStored } from './stored-job.js';
+import { readRequest, writeRequest } from './stored-job.js';
 
 /** What a person has asked of a run. It only ever rises. */
 export const stopLevels = { none: 0, cancel: 1, abandon: 2 } as const;
@@ -31,7 +32,8 @@ export class RunStore {
   }
 
   /** Sets the run's `seq`. Gives false if a run with its id exists. */
-  insert({ summary, request, results }: RunRecord, owner: string): boolean {
+  insert(record: RunRecord, owner: string): boolean {
+    const { summary, results } = record;
     const names = results.map(({ machineName }) => machineName);
     const search = [summary.command, summary.title ?? '', ...names]
       .join(' ')
@@ -51,9 +53,10 @@ export class RunStore {
           summary.createdAt,
           Number(summary.startedBy !== null),
         ],
-        ...[search, JSON.stringify(summary), JSON.stringify(toStored(request))],
+        ...[search, JSON.stringify(summary), writeRequest(record)],
       );
       summary.seq = Number(lastInsertRowid);
+      noteSealed(this.#database, summary.seq);
       for (const result of results) this.saveResult(summary.seq, result, revision);
       return true;
     }, false);
@@ -100,11 +103,7 @@ export class RunStore {
       summary.seq,
     );
     if (!row) throw new SysadmError('not-found', `The run "${summary.id}" has been deleted.`);
-    return {
-      summary,
-      request: fromStored(JSON.parse(row.request) as RunRequest),
-      results: this.results(summary.seq),
-    };
+    return { summary, ...readRequest(row.request), results: this.results(summary.seq) };
   }
 
   results(seq: number, changedAfter: number = -1): ResultRecord[] {

@@ -20,6 +20,7 @@ import type {
 } from '../types.js';
 import { diffOutputs, groupResults, MAX_DIFF_BYTES } from './compare.js';
 import type { Driver } from './driver.js';
+import type { EnvSealer } from './env-sealer.js';
 import { exportHistory } from './export.js';
 import { storedPosition, type OutputStore } from './output-store.js';
 import { toRun, type RunRecord } from './records.js';
@@ -38,6 +39,7 @@ interface Parts {
   store: RunStore;
   output: OutputStore;
   retention: Retention;
+  sealer: EnvSealer;
   driver: Driver;
 }
 
@@ -70,8 +72,12 @@ export class Runs implements RunsApi {
     return toRun(this.#parts.driver.start(checked, machines, options));
   }
 
-  rerun(runId: string, which: 'all' | 'failed', { changes = {}, ...options }: RerunOptions = {}): Run {
-    const { request, results, summary } = this.#record(runId);
+  async rerun(
+    runId: string,
+    which: 'all' | 'failed',
+    { changes = {}, ...options }: RerunOptions = {},
+  ): Promise<Run> {
+    const { request, sealedEnv, results, summary } = this.#record(runId);
     if (which === 'failed' && summary.state === 'running')
       throw new SysadmError('conflict', 'The run has not ended yet.');
     const chosen = results.filter((result) => which === 'all' || !hasGoneWell(result));
@@ -79,7 +85,12 @@ export class Runs implements RunsApi {
     const machineIds = chosen.map(({ machineId }) => machineId).filter((id) => this.#parts.machines.byId(id));
     if (machineIds.length === 0)
       throw new SysadmError('not-found', "That run's machines have all been removed.");
-    return this.start({ ...changed(request, changes), machineIds }, options);
+    const env = sealedEnv ? await this.#parts.sealer.open(summary.id, sealedEnv) : request.env;
+    return this.start({ ...changed(request, changes), env, machineIds }, options);
+  }
+
+  settled(): Promise<void> {
+    return this.#parts.sealer.settled();
   }
 
   askSudoWith(asker: SudoAsker): void {

@@ -25,6 +25,8 @@ export interface JobOwner {
   readonly attendant?: { noteStatus(job: TrackedJob, status: JobStatus, session: Session): void };
   /** All the jobs of the run. */
   readonly jobs: readonly TrackedJob[];
+  /** The `spec` of a run that was taken over lacks its sealed variables. Gives whether it now has them. */
+  completeSpec(): Promise<boolean>;
   /** Resolves once all changes so far would survive a power cut. */
   saved(): Promise<void>;
 }

@@ -1,5 +1,5 @@
 import Sqlite from 'libsql';
-import { closeSync, existsSync, mkdirSync, openSync, renameSync } from 'node:fs';
+import { closeSync, existsSync, mkdirSync, openSync, renameSync, statfsSync } from 'node:fs';
 import { join } from 'node:path';
 import { errorCode, errorMessage, SysadmError } from '../../protocol/errors.js';
 import { migrations } from './schema.js';
@@ -10,6 +10,8 @@ export type Topic = 'machines' | 'bridges' | 'identities' | 'saved' | 'runs' | '
 const FILE_NAME = 'profile.db';
 /** How long to wait for another process's write. */
 const BUSY_TIMEOUT_MS = 15_000;
+/** A scrub can be tried again later, so it holds nobody up. */
+const SCRUB_BUSY_TIMEOUT_MS = 250;
 
 function storageError(path: string, error: unknown): SysadmError {
   const isFull = ['SQLITE_FULL', 'ENOSPC', 'EDQUOT'].includes(errorCode(error) ?? '');
@@ -135,10 +137,45 @@ export class Database {
     );
   }
 
+  /** Writes every page anew, without what was deleted from it. The old pages last until `emptyWal`. */
+  rebuild(): void {
+    const used = this.get<{ bytes: number }>(
+      'SELECT (page_count - freelist_count) * page_size AS bytes FROM pragma_page_count, pragma_freelist_count, pragma_page_size',
+    );
+    // Finding out by trying would fill the disk, at every try.
+    const { bavail, bsize } = this.#guard(() => statfsSync(this.#path));
+    if (bavail * bsize < (used?.bytes ?? 0)) throw storageError(this.#path, { code: 'ENOSPC' });
+    // By default the copy would be made in memory, and history may hold gigabytes.
+    this.exec('PRAGMA temp_store = FILE');
+    try {
+      this.#impatiently(() => this.exec('VACUUM'));
+    } catch (error) {
+      // Gives back the room that it took.
+      this.emptyWal();
+      throw error;
+    } finally {
+      this.exec('PRAGMA temp_store = DEFAULT');
+    }
+  }
+
+  /** Gives false if another process is using it. */
+  emptyWal(): boolean {
+    return this.#impatiently(() => this.get<{ busy: number }>('PRAGMA wal_checkpoint(TRUNCATE)')?.busy === 0);
+  }
+
   close(): void {
     if (this.#isOpen) this.#sqlite.close();
     this.#isOpen = false;
     this.#statements.clear();
+  }
+
+  #impatiently<Result>(work: () => Result): Result {
+    this.exec(`PRAGMA busy_timeout = ${SCRUB_BUSY_TIMEOUT_MS}`);
+    try {
+      return work();
+    } finally {
+      this.exec(`PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS}`);
+    }
   }
 
   #version(): number {

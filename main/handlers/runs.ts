@@ -72,7 +72,7 @@ export function runHandlers({ client: { runs }, feed, sudoQuestions }: HandlerPa
     },
     'runs.rerun': {
       args: z.tuple([text, z.enum(['all', 'failed']), z.optional(changes)]),
-      run: (id, which, given) => runs.rerun(id, which, { changes: given }).id,
+      run: async (id, which, given) => (await runs.rerun(id, which, { changes: given })).id,
     },
     'runs.answer': {
       args: z.tuple([

@@ -7,6 +7,7 @@ import { formatArgv } from '../../protocol/shell-words.js';
 import { addServers, startKeyedDaemon } from '../support/fleet.js';
 import { createProfile, PASSPHRASE } from '../support/profile.js';
 import { createGate } from '../support/scratch.js';
+import { NEEDS_SECRET, SECRET } from '../support/secrets.js';
 
 /** Runs the CLI on a real pseudo-terminal, through util-linux's `script`. */
 function inTerminal(profile, args, env = {}) {
@@ -49,6 +50,16 @@ test('with no keychain it asks for a new passphrase twice, without showing it', 
   const { code, screen } = await terminal.ended;
   expect([code, screen.includes(PASSPHRASE)]).toEqual([0, false]);
   await profile.open().vault.unlock();
+});
+
+test('a run with variables asks for nothing, and running it again asks for the passphrase', async () => {
+  const [profile, locked] = [createProfile(), { SYSADM_PASSPHRASE: '', TOKEN: SECRET }];
+  await profile.openWithKey();
+  const first = inTerminal(profile, ['run', '--env', 'TOKEN', '--shell', '--', NEEDS_SECRET], locked);
+  expect((await first.ended).code).toBe(0);
+  const again = inTerminal(profile, ['job', 'rerun'], { ...locked, TOKEN: '' });
+  await again.answer('Passphrase:', PASSPHRASE);
+  expect((await again.ended).code).toBe(0);
 });
 
 test('adding a machine shows its fingerprint and asks', async () => {

@@ -173,8 +173,8 @@ test('after any renames, re-tags, removals and duplicates, a run reaches the cho
     }
     async function check(wanted, begin) {
       writeFileSync(file, '');
-      if (wanted.length === 0) return void expect(begin).toThrow();
-      const run = await finish(client, begin());
+      if (wanted.length === 0) return expect(async () => begin()).rejects.toThrow();
+      const run = await finish(client, await begin());
       const distinct = [...new Set(wanted.map(({ server }) => server))].sort();
       expect([[...readFileSync(file, 'utf8')].sort().join(), run.state]).toEqual([
         distinct.join(),

@@ -30,7 +30,7 @@ test('a chain runs on this computer with no key, each step with its own output a
     [1, 0],
   ]);
   expect(run.request).not.toHaveProperty('env');
-  expect((await finish(client, client.runs.rerun(run.id, 'all'))).result.output).toBe(`${cwd}\nhi`);
+  expect((await finish(client, await client.runs.rerun(run.id, 'all'))).result.output).toBe(`${cwd}\nhi`);
 });
 
 test('output shows while the job runs, also to another client, which can cancel it', async () => {
@@ -82,7 +82,7 @@ test('a rolling run goes one at a time and stops at a failure; the rest can be r
     client.runs.start(shell(secondFails, ['a', 'b', 'c'], { batch: 1, maxFailures: 1 })),
   );
   expect(run.results.map(({ state }) => state)).toEqual(['succeeded', 'failed', 'skipped']);
-  expect(await finish(client, client.runs.rerun(run.id, 'failed'))).toMatchObject({
+  expect(await finish(client, await client.runs.rerun(run.id, 'failed'))).toMatchObject({
     state: 'succeeded',
     machineNames: ['b', 'c'],
   });

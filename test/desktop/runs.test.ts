@@ -1,6 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { startCommand } from '../support/profile.js';
+import { NEEDS_SECRET, SECRET } from '../support/secrets.js';
 import {
   chooseFromMenu,
   chooseTargets,
@@ -204,4 +206,25 @@ test('saved commands and history, shared with the command line', async () => {
   await submit(page, 'Save', { 'Runs to keep': '1' });
   await goTo(page, 'History');
   await expect.poll(() => page.getByRole('row').count()).toBe(2);
+});
+
+test('running a run with variables again asks to unlock the keys', async () => {
+  const { open, session } = await startDesktop({ tray: false });
+  const { page } = await open();
+  const env = {
+    ...session.env,
+    SYSADM_HOME: join(session.home, 'profile'),
+    SYSADM_PASSPHRASE: 'open sesame',
+  };
+  const args = ['run', '--env', `TOKEN=${SECRET}`, '--shell', '--', NEEDS_SECRET];
+  await run(page, 'echo ready');
+  await expect.poll(() => outputOf(page)).toBe('ready');
+  await startCommand('sysadm', args, { env }).ended;
+  await goTo(page, 'History');
+  await rowOf(page, 'swordfish').click();
+  await click(page, 'Run again');
+  await submit(page, 'Unlock', { Passphrase: 'open sesame' });
+  await expect
+    .poll(async () => JSON.parse(await sysadm(session, 'job', 'list', '--search', 'swordfish', '--json')))
+    .toMatchObject([{ state: 'succeeded' }, { state: 'succeeded' }]);
 });

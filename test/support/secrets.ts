@@ -2,6 +2,10 @@ import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { readSystemFile } from '../../server/platform/system-tool.js';
 
+export const SECRET = 'swordfish-1234';
+/** A shell line that succeeds only if TOKEN is the secret, and neither holds nor prints it. */
+export const NEEDS_SECRET = 'test "${TOKEN%-*} ${TOKEN#*-}" = "swordfish 1234"';
+
 /** The files below these folders that hold the text. */
 export function filesHolding(text, ...folders) {
   const { stdout, status } = spawnSync('grep', ['-rlaF', '-D', 'skip', '-f', '-', ...folders], {
