@@ -188,7 +188,7 @@ export interface RunsApi {
   start(request: RunRequest, options?: StartOptions): Run;
   /** `failed` means every machine that did not succeed. A run with variables needs the vault, and fails as a key does. */
   rerun(runId: string, which: 'all' | 'failed', options?: RerunOptions): Promise<Run>;
-  /** Await it before closing, or a first run's variables may be lost to `rerun`. It takes a few seconds at most. */
+  /** Await it before closing, so that the key to a first run's variables gets into the vault. It takes a few seconds at most. */
   settled(): Promise<void>;
   /** Who is asked when sudo wants a password. With nobody, the job waits. */
   askSudoWith(asker: SudoAsker): void;

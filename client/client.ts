@@ -20,6 +20,7 @@ import { launchIdleExitingServer } from './routes/embedded.js';
 import { Routes } from './routes/routes.js';
 import { SshWays } from './routes/ssh-ways.js';
 import { Driver } from './runs/driver.js';
+import { EnvKey } from './runs/env-key.js';
 import { EnvMigration } from './runs/env-migration.js';
 import { EnvSealer } from './runs/env-sealer.js';
 import { OutputStore } from './runs/output-store.js';
@@ -85,8 +86,8 @@ export function openClient(options: ClientOptions = {}): Client {
   const saved = new SavedCommands(database, events, machineStore, bridgeStore, machines.select);
 
   const retention = new Retention(database, events);
-  const sealer = new EnvSealer(database, events, vault, log);
-  const envMigration = new EnvMigration(database, vault, sealer, log);
+  const sealer = new EnvSealer(new EnvKey(home, database, events, vault, log), vault);
+  const envMigration = new EnvMigration(database, sealer, log);
   envMigration.advance();
   const history = {
     database,

@@ -1,4 +1,3 @@
-import type { Vault } from '../identities/vault.js';
 import type { Log } from '../log.js';
 import type { Database } from '../store/database.js';
 import { newId } from '../store/ids.js';
@@ -9,12 +8,10 @@ import { readRequest, writeRequest } from './stored-job.js';
 const SEALED_UP_TO = 'env-sealed-up-to';
 /** Set while the files may hold copies of variables that are in no row any more. */
 const SCRUB = 'env-scrub';
-const KEYCHAIN_TRIED_AT = 'env-keychain-tried-at';
 
 /** Other processes get their turn to write between batches. */
 const BATCH = 2000;
 const RETRY_MS = 60_000;
-const KEYCHAIN_RETRY_MS = 24 * 3600 * 1000;
 
 interface Scrub {
   /** Tells it from one that another process has asked for meanwhile. */
@@ -43,26 +40,22 @@ export function noteSealed(database: Database, seq: number): void {
  */
 export class EnvMigration {
   readonly #database: Database;
-  readonly #vault: Vault;
   readonly #sealer: EnvSealer;
   readonly #log: Log;
-  #hasTriedVault = false;
   #retryAt = 0;
 
-  constructor(database: Database, vault: Vault, sealer: EnvSealer, log: Log) {
+  constructor(database: Database, sealer: EnvSealer, log: Log) {
     this.#database = database;
-    this.#vault = vault;
     this.#sealer = sealer;
     this.#log = log;
-    sealer.on('stored', () => this.advance());
   }
 
   /** Does what can be done now. With nothing to do, that is a few reads. */
   advance(): void {
     if (performance.now() < this.#retryAt) return;
     try {
-      if (!this.#sealAll()) this.#tryVault();
-      else if (!this.#scrub()) this.#retryAt = performance.now() + RETRY_MS;
+      while (sealedUpTo(this.#database) < this.#lastSeq()) this.#database.write(() => this.#sealBatch());
+      if (!this.#scrub()) this.#retryAt = performance.now() + RETRY_MS;
     } catch (error) {
       this.#retryAt = performance.now() + RETRY_MS;
       this.#log.error("encrypting earlier runs' variables", error);
@@ -83,21 +76,11 @@ export class EnvMigration {
     );
   }
 
-  /** Gives false if a run has to wait for the vault: sealed to a pair that is not stored, it could be lost. */
-  #sealAll(): boolean {
-    for (let done; (done = sealedUpTo(this.#database)) < this.#lastSeq();) {
-      if (!this.#sealer.hasStoredPair && this.#clearRuns(done, done + 1).length > 0) return false;
-      this.#database.write(() => this.#sealBatch(), false);
-    }
-    return true;
-  }
-
   #sealBatch(): void {
     const database = this.#database;
     const after = sealedUpTo(database);
-    const end = Math.min(after + BATCH, this.#lastSeq());
-    const found = this.#clearRuns(after, end);
-    const [clear, upTo] = found[0] && !this.#sealer.hasStoredPair ? [[], found[0].seq - 1] : [found, end];
+    const upTo = Math.min(after + BATCH, this.#lastSeq());
+    const clear = this.#clearRuns(after, upTo);
     for (const { seq, id, request: json } of clear) {
       const { request } = readRequest(json);
       const sealed = writeRequest({ request, sealedEnv: this.#sealer.seal(id, request.env) });
@@ -111,18 +94,6 @@ export class EnvMigration {
     );
     if (clear.length > 0 || kept?.count !== upTo - after) database.setSetting(SCRUB, { id: newId() });
     database.setSetting(SEALED_UP_TO, upTo);
-  }
-
-  #tryVault(): void {
-    if (this.#hasTriedVault) return;
-    this.#hasTriedVault = true;
-    // A locked keychain may put up a prompt of its own, which must not come with every command.
-    if (this.#vault.usesKeychain) {
-      const triedAt = this.#database.setting<number>(KEYCHAIN_TRIED_AT) ?? 0;
-      if (Math.abs(Date.now() - triedAt) < KEYCHAIN_RETRY_MS) return;
-      this.#database.setSetting(KEYCHAIN_TRIED_AT, Date.now());
-    }
-    this.#sealer.storePair();
   }
 
   /** Gives false if another process was in the way. */

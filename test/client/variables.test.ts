@@ -1,5 +1,6 @@
 import Sqlite from 'libsql';
 import { once } from 'node:events';
+import { existsSync, statSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
@@ -14,6 +15,7 @@ import { startProxy } from '../support/tcp-proxy.js';
 const WITH_SECRET = ['run', '--env', `TOKEN=${SECRET}`, '--shell', '--', NEEDS_SECRET];
 const NO_PASSPHRASE = { env: { SYSADM_PASSPHRASE: '' } };
 
+const keyFileOf = ({ home }) => join(home, 'variables.key');
 const runWithSecret = (client, more = {}) =>
   finish(client, client.runs.start(shell(NEEDS_SECRET, ['local'], { env: { TOKEN: SECRET, ...more } })));
 const rerun = async (client, { id }) => (await finish(client, await client.runs.rerun(id, 'all'))).state;
@@ -59,34 +61,28 @@ test('a locked vault does not hold up a run, and only the right passphrase runs 
   }
 });
 
-test('with no vault the values are not kept, and another process refuses to run without them', async () => {
+test('with no vault a run still runs again, and its key moves into the vault at the first unlock', async () => {
   const profile = createProfile();
   expect(await profile.sysadm(WITH_SECRET, NO_PASSPHRASE)).toMatchObject({ code: 0, stderr: '' });
-  expect(await profile.sysadm(['job', 'rerun'], NO_PASSPHRASE)).toMatchObject({
-    code: 2,
-    stderr: expect.stringMatching(/\(TOKEN\) were not kept.*SYSADM_PASSPHRASE/),
+  expect(await profile.sysadm(['job', 'rerun'], NO_PASSPHRASE)).toMatchObject({ code: 0, stderr: '' });
+  expect([filesHolding(SECRET, profile.home), statSync(keyFileOf(profile)).mode & 0o777]).toEqual([
+    [],
+    0o600,
+  ]);
+
+  const clients = [profile.open(), profile.open()];
+  await Promise.all(clients.map(({ vault, runs }) => vault.unlock().then(() => runs.settled())));
+  const [run] = clients[0].runs.list();
+  expect(existsSync(keyFileOf(profile))).toBe(false);
+  await expect(rerun(profile.open({ passphrase: '' }), run)).rejects.toMatchObject({
+    code: 'passphrase-needed',
   });
-  expect(filesHolding(SECRET, profile.home)).toEqual([]);
+  expect(await rerun(clients[1], run)).toBe('succeeded');
 });
 
-test('processes that began with no pair run again by themselves, and each keeps its values at its unlock', async () => {
+test('a run that has only the PATH which the CLI adds runs again with the vault locked', async () => {
   const profile = createProfile();
   await profile.openWithKey();
-  // As the first release leaves a vault.
-  execute(profile, "DELETE FROM settings WHERE name = 'env-keys'");
-  const clients = [profile.open({ passphrase: '' }), profile.open({ passphrase: '' })];
-  const runs = [await runWithSecret(clients[0]), await runWithSecret(clients[1])];
-  await clients[0].runs.settled();
-  expect([await rerun(clients[0], runs[0]), clients[0].vault.state()]).toEqual(['succeeded', 'unopened']);
-  await expect(rerun(profile.open(), runs[0])).rejects.toThrow('were not kept');
-  for (const client of clients) await client.vault.unlock(PASSPHRASE).then(() => client.runs.settled());
-  const later = profile.open();
-  for (const run of runs) expect(await rerun(later, run)).toBe('succeeded');
-  expect(filesHolding(SECRET, profile.home)).toEqual([]);
-});
-
-test('a run that has only the PATH which the CLI adds runs again with no vault', async () => {
-  const profile = createProfile();
   const PATH = `/first:${process.env.PATH}`;
   await profile.sysadm(['run', '--', 'printenv', 'PATH'], { env: { ...NO_PASSPHRASE.env, PATH } });
   expect(await profile.sysadm(['job', 'rerun'], NO_PASSPHRASE)).toMatchObject({
@@ -95,11 +91,12 @@ test('a run that has only the PATH which the CLI adds runs again with no vault',
   });
 });
 
-test('a keychain keeps the values of the very first run, even a detached one', async () => {
+test('a keychain gets the key of the very first run, even a detached one', async () => {
   const profile = await createKeychainProfile();
   // With the server up, the job is quicker than the keychain.
   await profile.sysadm(['run', '--', 'true']);
   expect((await profile.sysadm(WITH_SECRET.toSpliced(1, 0, '--detach'))).code).toBe(0);
+  expect(existsSync(keyFileOf(profile))).toBe(false);
   expect((await profile.sysadm(['job', 'rerun'])).code).toBe(0);
   expect(filesHolding(SECRET, profile.home)).toEqual([]);
 });
@@ -124,6 +121,7 @@ test("a program may close the library's client as soon as its first run has ende
   const client = openClient({ home: profile.home, passphrase: PASSPHRASE });
   await client.run({ shell: NEEDS_SECRET }, { env: { TOKEN: SECRET } });
   client.close();
+  expect(existsSync(keyFileOf(profile))).toBe(false);
   expect((await profile.sysadm(['job', 'rerun'])).code).toBe(0);
   expect(filesHolding(SECRET, profile.home)).toEqual([]);
 });

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { fileOf } from '../bridge/relay.js';
 import { canMakeNamespaces, holdNamespaces } from '../support/accounts.js';
-import { createProfile, PASSPHRASE, testKey } from '../support/profile.js';
+import { createProfile, testKey } from '../support/profile.js';
 import { scratchFolder } from '../support/scratch.js';
 import { filesHolding, NEEDS_SECRET, SECRET } from '../support/secrets.js';
 import { cliOf, describeEachRelease, today } from './support/versions.js';
@@ -21,7 +21,7 @@ function openDatabase(profile) {
 }
 
 describeEachRelease((release) => {
-  test('the values that it stored are encrypted at the first unlock, and it refuses to run without them', async () => {
+  test('the values that it stored are encrypted at once, and it refuses to run without them', async () => {
     const profile = createProfile();
     const [old, current] = [cliOf(release, profile), cliOf(today, profile)];
     await old.ok('key import', fileOf(testKey().privateKey));
@@ -30,11 +30,8 @@ describeEachRelease((release) => {
     const [, first] = await old.json('job list --json');
 
     const locked = { env: { SYSADM_PASSPHRASE: '' } };
-    expect(await profile.sysadm(['job', 'rerun', first.id], locked)).toMatchObject({ code: 0, stderr: '' });
     expect(filesHolding(SECRET, profile.home)).not.toEqual([]);
-    const client = profile.open({ passphrase: '' });
-    await client.vault.unlock(PASSPHRASE);
-    await client.runs.settled();
+    expect(await profile.sysadm(['job', 'rerun', first.id], locked)).toMatchObject({ code: 0, stderr: '' });
     expect(filesHolding(SECRET, profile.home)).toEqual([]);
 
     await current.ok('job rerun', first.id);
