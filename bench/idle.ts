@@ -11,14 +11,16 @@ import { pssMib, type Workshop } from './support/workshop.js';
 export async function measureIdle(workshop: Workshop): Promise<Row[]> {
   const [commit = ''] = Object.values(releases);
   await ensureBuilt(commit);
-  // A copy of its own, or the two would share its pages.
-  const node = join(workshop.folder, 'other-node');
-  copyFileSync((await workshop.installation()).node, node);
-  const released = await startDaemon(workshop, 'released', [
-    node,
-    join(folderOf(commit), 'dist/sysadm-server.cjs'),
-  ]);
-  const ours = await startDaemon(workshop, 'ours');
+  const installation = await workshop.installation();
+  // A Node each, or the two would share its pages. Both are copied alike, since how a file was written decides
+  // whether the kernel maps it in huge pages, which count for half as much again.
+  const start = (name: string, words: string[]): Promise<Daemon> => {
+    const node = join(workshop.folder, `${name}-node`);
+    copyFileSync(installation.node, node);
+    return startDaemon(workshop, name, [node, ...words]);
+  };
+  const released = await start('released', [join(folderOf(commit), 'dist/sysadm-server.cjs')]);
+  const ours = await start('ours', installation.command(join(workshop.folder, 'ours')).slice(1));
   const load = await workshop.program('wire-load');
   const runJobs = ({ address, fingerprint }: Daemon, count: number): Promise<number> =>
     load({ address, fingerprint, privateKey: key.privateKey, count, atOnce: 1 });

@@ -43,8 +43,8 @@ export async function measureOutput(workshop: Workshop): Promise<Row[]> {
       met: took.direct / took.ssh <= 2,
     },
     {
-      work: 'Peak memory of server and job host for it; at ten times the output',
-      ours: [memory, tenTimes].map((peaks) => `${peaks.map(whole).join(' and ')} MiB`).join('; '),
+      work: 'Peak memory of server, front and job host for it; at ten times the output',
+      ours: [memory, tenTimes].map((peaks) => `${peaks.map(whole).join(', ')} MiB`).join('; '),
       peer: '',
       target: 'each under 150 MiB; no more (within 5%)',
       met: tenTimes.every((peak, index) => peak < 150 && peak <= 1.05 * (memory[index] ?? 0)),

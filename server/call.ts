@@ -34,6 +34,8 @@ export interface Services {
   keys: KeyList;
   bridges: RecordFolder<ListedBridge>;
   lockout: Lockout;
+  /** What connections without a login have waiting. */
+  strangers: { heldBytes: number };
   audit: AuditLog;
   dispatcher: Dispatcher;
   warn(problem: string): void;

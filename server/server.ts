@@ -106,7 +106,10 @@ export class Server {
   async #makeNetwork(): Promise<Network> {
     const { helper, isFrontless, warn } = this.#setup;
     const plan = planFor(this.services);
-    if (process.geteuid?.() !== 0 || isFrontless || helper.isApp || helper.isMissing) {
+    const isFrontDue = process.geteuid?.() === 0 && !isFrontless && !helper.isApp;
+    if (isFrontDue && helper.isMissing)
+      warn(`Connections are held by root, since ${helper.words.at(-1)} is missing.`);
+    if (!isFrontDue || helper.isMissing) {
       // Loaded late, since a server with a front needs none of it.
       const { OwnNetwork } = await import('./network/own-network.js');
       return new OwnNetwork(plan, this.#sessions);

@@ -75,14 +75,14 @@ export function openServices(setup: ServerSetup): Services {
       'others',
     ),
   );
-  const parts = { settings, accounts, logins, keys, lockout, audit };
+  const parts = { settings, accounts, logins, keys, lockout, audit, warn };
   return {
     ...parts,
     identity,
     bridges: openBridgeList(dataDir, warn),
     instance: randomUUID(),
     dispatcher: dispatcherFor(setup, audit),
-    warn,
+    strangers: { heldBytes: 0 },
     authenticator: new Authenticator(parts, isEmbedded ? undefined : helper),
   };
 }

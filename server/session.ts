@@ -33,6 +33,8 @@ const PAUSE_ABOVE_BYTES = 256 * 1024;
 /** Only a peer that cannot be paused, behind a bridge, gets this far. */
 const MAX_INBOX_BYTES = 4 * MAX_MESSAGE_BYTES;
 const MAX_INBOX_BYTES_BEFORE_LOGIN = 1024 * 1024;
+/** Of all strangers together. Past it, each may have one message waiting. */
+const MAX_STRANGERS_BYTES = 64 * 1024 * 1024;
 
 type Addressee = Pick<Message, 'namespace' | 'id'>;
 
@@ -59,6 +61,7 @@ export class Session implements Caller {
   readonly #openedAt = performance.now();
   #heardAt = performance.now();
   #inboxBytes = 0;
+  #bytesAsStranger = 0;
   #isWorking = false;
   #isLoggingIn = false;
   #isPaused = false;
@@ -80,6 +83,7 @@ export class Session implements Caller {
     channel.on('message', (data) => this.#receive(data));
     channel.once('close', () => {
       this.#isClosed = true;
+      this.#hold(0);
       this.#stopSending();
       this.#onRoom?.();
     });
@@ -134,11 +138,25 @@ export class Session implements Caller {
     if (this.#hasLoggedIn && isStreamFrame(data))
       return this.#isLoggedIn() ? this.streams.receive(data as Buffer) : this.#stopSending();
     this.#inbox.push(data);
-    this.#inboxBytes += data.length + MESSAGE_OVERHEAD_BYTES;
-    if (this.#inboxBytes > (this.#hasLoggedIn ? MAX_INBOX_BYTES : MAX_INBOX_BYTES_BEFORE_LOGIN))
+    this.#hold(data.length + MESSAGE_OVERHEAD_BYTES);
+    if (this.#inboxBytes > this.#maxInboxBytes())
       return this.close('Too many requests are waiting. Read the replies before sending more.');
     this.#updatePause();
     if (!this.#isWorking) void this.#work();
+  }
+
+  #hold(bytes: number): void {
+    this.#inboxBytes += bytes;
+    const asStranger = this.#hasLoggedIn || this.#isClosed ? 0 : this.#inboxBytes;
+    this.#services.strangers.heldBytes += asStranger - this.#bytesAsStranger;
+    this.#bytesAsStranger = asStranger;
+  }
+
+  #maxInboxBytes(): number {
+    if (this.#hasLoggedIn) return MAX_INBOX_BYTES;
+    return this.#services.strangers.heldBytes > MAX_STRANGERS_BYTES
+      ? MAX_BYTES_BEFORE_LOGIN + MESSAGE_OVERHEAD_BYTES
+      : MAX_INBOX_BYTES_BEFORE_LOGIN;
   }
 
   /** A large request may be right behind a login, and must not be judged by the limit before it. */
@@ -159,7 +177,7 @@ export class Session implements Caller {
       if (this.#isClosed && !this.login) break;
       await this.#take(data);
       this.#isLoggingIn = false;
-      this.#inboxBytes -= data.length + MESSAGE_OVERHEAD_BYTES;
+      this.#hold(-data.length - MESSAGE_OVERHEAD_BYTES);
       this.#updatePause();
     }
     if (this.#isClosed) this.#stopSending();

@@ -16,7 +16,7 @@ export interface Started {
   nextLine(): Promise<string>;
 }
 
-/** A figure of /proc/PID/FILE in MiB, for a server and then for its job host, if it has one. */
+/** A figure of /proc/PID/FILE in MiB, for a server and then for its front and job host, if it has them. */
 function memoryMib(pid: number | undefined, file: string, field: string): number[] {
   const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').match(/\d+/g) ?? [];
   const pattern = new RegExp(`^${field}:\\s+(\\d+)`, 'm');
@@ -25,7 +25,7 @@ function memoryMib(pid: number | undefined, file: string, field: string): number
   );
 }
 
-/** Each figure counts the pages of Node that the two share, so they are not added up. */
+/** Each figure counts the pages of Node that they share, so they are not added up. */
 export const peaksMib = (pid: number | undefined): number[] => memoryMib(pid, 'status', 'VmHWM');
 export const pssMib = (pid: number | undefined): number =>
   memoryMib(pid, 'smaps_rollup', 'Pss').reduce((sum, each) => sum + each);

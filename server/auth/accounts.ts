@@ -1,6 +1,7 @@
 import { userInfo } from 'node:os';
 import { platform } from '../platform/platform.js';
 import type { Account, Group } from '../platform/types.js';
+import { isLocalAccount } from '../platform/unix-accounts.js';
 import { usualGroups, type Settings } from '../settings.js';
 
 /** Local files are watched, so this only bounds how stale a directory service's answer may be. */
@@ -40,6 +41,8 @@ export function ownAccount(): Account {
  */
 async function isPrivate({ name, gid }: Group, member: Account): Promise<boolean> {
   if (!Object.values(usualGroups).flat().includes(name)) return false;
+  // A local administrator's login must not wait for a directory.
+  if (isLocalAccount(member.name) && !isLocalAccount(name)) return false;
   const namesake = name === member.name ? member : await platform.findAccount(name);
   return namesake?.gid === gid && (namesake === member || namesake.uid >= FIRST_ORDINARY_UID);
 }

@@ -25,7 +25,7 @@ const NO_PAM =
 /** PAM is asked about this one for an account that cannot get in: it takes as long, and locks nobody out. */
 const DECOY = { user: 'sysadm-no-such-account', password: 'none' };
 
-type Parts = Pick<Services, 'settings' | 'accounts' | 'logins' | 'keys' | 'lockout' | 'audit'>;
+type Parts = Pick<Services, 'settings' | 'accounts' | 'logins' | 'keys' | 'lockout' | 'audit' | 'warn'>;
 
 function laneFor({ group }: Origin, password: string): string {
   // A local account may send from any 127.x.y.z, and must not guess faster for it.
@@ -53,7 +53,7 @@ export class Authenticator {
   constructor(parts: Parts, pamCommand: HelperCommand | undefined) {
     this.#parts = parts;
     this.#pamCommand = pamCommand;
-    this.#rules = pamCommand && new AccountRules(pamCommand);
+    this.#rules = pamCommand && new AccountRules(pamCommand, parts.warn);
     this.#review = this.#rules && new LoginReview(parts.logins, this.#rules);
   }
 

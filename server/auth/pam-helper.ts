@@ -4,7 +4,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type * as Koffi from 'koffi';
 
 /** None is 0, so that a helper that ends early for any reason lets nobody in. */
-export const pamExitCodes = { accepted: 42, refused: 43, missing: 44, asksMore: 45, undecided: 46 };
+export const pamExitCodes = {
+  accepted: 42,
+  refused: 43,
+  missing: 44,
+  asksMore: 45,
+  undecided: 46,
+  /** An account is refused, and a module has said why. */
+  objected: 47,
+};
 
 export type PamVerdict = keyof typeof pamExitCodes;
 
@@ -23,6 +31,7 @@ const PAM_CONV_ERR = isLinuxPam ? 19 : 6;
 const NO_ANSWER = [4, 5, isLinuxPam ? 9 : 12];
 const PAM_PROMPT_ECHO_OFF = 1;
 const PAM_PROMPT_ECHO_ON = 2;
+const PAM_ERROR_MSG = 3;
 const PAM_USER = 2;
 const PAM_RHOST = 4;
 const PAM_FAIL_DELAY = 10;
@@ -41,6 +50,7 @@ interface Conversation {
   pointer: unknown;
   hasAnswered: boolean;
   wasAskedMore: boolean;
+  hasHeardError: boolean;
 }
 
 /** The password answers the first hidden question, and no other. */
@@ -51,13 +61,14 @@ function converseWith(koffi: typeof Koffi.default, password: string | undefined)
   const strdup = libc.func('void *strdup(const char *)');
   const responseType = koffi.struct({ text: 'void *', code: 'int' });
   const pointer: unknown = calloc(2, koffi.sizeof('void *'));
-  const conversation = { pointer, hasAnswered: false, wasAskedMore: false };
+  const conversation = { pointer, hasAnswered: false, wasAskedMore: false, hasHeardError: false };
 
   function converse(count: number, messages: unknown, result: unknown): number {
     const pointers = koffi.decode(messages, 'void *', count) as ArrayLike<unknown>;
     const responses: unknown = calloc(count, koffi.sizeof(responseType));
     for (let index = 0; index < count; index++) {
       const style = koffi.decode(pointers[index], 'int') as number;
+      conversation.hasHeardError ||= style === PAM_ERROR_MSG;
       if (style !== PAM_PROMPT_ECHO_OFF && style !== PAM_PROMPT_ECHO_ON) continue;
       conversation.wasAskedMore ||=
         style === PAM_PROMPT_ECHO_ON || conversation.hasAnswered || password === undefined;
@@ -114,7 +125,10 @@ async function check(
     koffi.decode(finalUser[0], 'char', -1) === user;
   pam.func('int pam_end(void *, int)')(handle, status);
   if (isAccepted) return 'accepted';
-  if (password === undefined) return NO_ANSWER.includes(status) ? 'undecided' : 'refused';
+  if (password === undefined) {
+    if (conversation.hasHeardError) return 'objected';
+    return NO_ANSWER.includes(status) ? 'undecided' : 'refused';
+  }
   await sleep(Math.max(0, startedAt + refusalMs - performance.now()));
   return conversation.wasAskedMore ? 'asksMore' : 'refused';
 }

@@ -22,7 +22,8 @@ export function passwordService(): string {
 
 /** For a login without a password. `sshd`'s rules are for remote ones, and have let in whoever enrolled the machine. */
 export function accountService(): string | undefined {
-  return ['sysadm', 'sshd', 'login'].find(fileOf);
+  // On macOS they say only who may use Remote Login.
+  return ['sysadm', ...(process.platform === 'darwin' ? [] : ['sshd']), 'login'].find(fileOf);
 }
 
 /** The account rules of a service, with those that it includes. What cannot be followed is left as it is. */

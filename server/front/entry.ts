@@ -31,7 +31,8 @@ export function front(): void {
   }
 
   pipe.wire.on('message', (message) => {
-    if (message.type === 'certificate') network?.useCertificate(message.pem);
+    if (message.type === 'ping') pipe.send({ type: 'pong', nonce: message.nonce });
+    else if (message.type === 'certificate') network?.useCertificate(message.pem);
     else if (message.type === 'bridges') network?.useBridges(message.plan);
     else if (message.type === 'stop-listening') network?.stopListening();
     else if (message.type === 'open')

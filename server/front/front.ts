@@ -113,7 +113,8 @@ export class Front implements Network {
     const account = await frontAccount();
     this.#stop.signal.throwIfAborted();
     const { link, ended, kill } = (this.#running = this.#launch());
-    link.pipe.send({ type: 'open', protocol: FRONT_PROTOCOL, plan: this.#plan, account });
+    const plan = this.#plan;
+    link.pipe.send({ type: 'open', protocol: FRONT_PROTOCOL, plan, account });
     const timer = setTimeout(kill, START_PATIENCE_MS);
     const outcome = await new Promise<Listening | string>((resolve) => {
       link.once('listening', resolve).once('failed', resolve);
@@ -125,6 +126,7 @@ export class Front implements Network {
       throw new SysadmError('unreachable', outcome);
     }
     [this.uid, this.#isListening] = [outcome.uid, true];
+    if (this.#plan.pem !== plan.pem) this.useCertificate(this.#plan.pem);
     if (this.#bridgePlan) this.useBridges(this.#bridgePlan);
     return outcome.addresses;
   }
@@ -145,11 +147,12 @@ export class Front implements Network {
       });
     });
     child.stderr?.on('data', (bytes) => (printed = `${printed}${bytes}`.slice(-KEPT_STDERR_LENGTH)));
-    const maxOpen = (): number =>
-      this.#plan.limits.maxConnections +
-      (this.#bridgePlan?.bridges.length ?? 0) * (linkLimits.loggedIn + 2 * linkLimits.notLoggedIn) +
-      SPARE_PLACES;
-    const link = new FrontLink(child.stdio[3] as Duplex, this.#reception, maxOpen);
+    const link = new FrontLink(child.stdio[3] as Duplex, this.#reception, () => ({
+      direct: this.#plan.limits.maxConnections + SPARE_PLACES,
+      links:
+        (this.#bridgePlan?.bridges.length ?? 0) *
+        (linkLimits.loggedIn + linkLimits.notLoggedIn + SPARE_PLACES),
+    }));
     link.once('misbehaved', (how) => {
       offence = how;
       kill();

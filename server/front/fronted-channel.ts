@@ -58,7 +58,8 @@ export class FrontedChannel extends EventEmitter<ChannelEvents> implements Chann
   receive(data: string | Buffer): void {
     if (this.#isClosed) return;
     this.#unreported += costOf(data);
-    this.emit('message', data);
+    // A few bytes would otherwise keep all that was read with them.
+    this.emit('message', this.#hasLoggedIn || typeof data === 'string' ? data : Buffer.from(data));
     this.#planReport();
   }
 

@@ -36,6 +36,7 @@ export const fromFrontSchema = z.discriminatedUnion('type', [
   z.object({ type: z.literal('listening'), addresses: z.array(address), uid: count }),
   z.object({ type: z.literal('failed'), message: z.string() }),
   z.object({ type: z.literal('warning'), text: z.string() }),
+  z.object({ type: z.literal('pong'), nonce: z.string() }),
   about('socket', { arrival }),
   about('link', { bridge: z.string(), checksum: z.string() }),
   about('rest', { arrival }),
@@ -72,6 +73,7 @@ export type ToFront =
   | { type: 'open'; protocol: number; plan: NetworkPlan; account: Pick<Account, 'uid' | 'gid'> }
   | { type: 'certificate'; pem: NetworkPlan['pem'] }
   | { type: 'bridges'; plan: BridgePlan }
+  | { type: 'ping'; nonce: string }
   | { type: 'stop-listening' };
 
 export function refusalFor(id: number, error: unknown): Answer {

@@ -13,12 +13,13 @@ export function costOf(data: string | Buffer): number {
   return data.length + MESSAGE_OVERHEAD;
 }
 
-/** A connection's messages, out of `texts` or `bytes`. */
-export function messagesIn(message: EitherWay, bytes: Buffer): (string | Buffer)[] {
+/** A connection's messages, out of `texts` or `bytes`. Undefined if the lengths do not fit. */
+export function messagesIn(message: EitherWay, bytes: Buffer): (string | Buffer)[] | undefined {
   if (message.type !== 'texts') return [bytes];
   const joined = bytes.toString();
   let end = 0;
-  return message.lengths.map((length) => joined.slice(end, (end += length)));
+  const texts = message.lengths.map((length) => joined.slice(end, (end += length)));
+  return end === joined.length ? texts : undefined;
 }
 
 interface Batch {

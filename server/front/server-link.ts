@@ -130,7 +130,8 @@ export class ServerLink implements Reception {
         window = windows.toServer;
         onLogin();
       } else if (message.type === 'texts' || message.type === 'bytes')
-        for (const data of messagesIn(message, bytes)) channel.send(data, () => noteWritten(costOf(data)));
+        for (const data of messagesIn(message, bytes) ?? [])
+          channel.send(data, () => noteWritten(costOf(data)));
       updatePause();
     });
   }

@@ -42,10 +42,10 @@ async function startLink(peer: Peer, args: unknown, parts: BridgeParts): Promise
     );
   }
   const place = await places.take(peer);
-  let [reply, isTaken] = [undefined as unknown, false];
-  place.once('taken', () => (isTaken = true));
+  let reply: unknown;
   const seal: SealLink = (clientKey, challenge) => {
-    if (peer.isGone || isTaken) throw new ApiError(429, 'The link has lost its place. Try again shortly.');
+    if (peer.isGone || !place.isHeld)
+      throw new ApiError(429, 'The link has lost its place. Try again shortly.');
     const { offer, keys } = offerTo({ clientKey, clientShare: hello.client_share }, tlsKey, challenge);
     reply = offerArgs(offer);
     const channel = peer.openLink(keys, 'server').once('close', () => place.release());

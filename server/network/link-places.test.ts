@@ -38,3 +38,20 @@ test("a peer's places are few, and come back when they are released", async () =
   first.release();
   await places.take(peer);
 });
+
+test('a place that is taken in the very turn that gave it says so', async () => {
+  const [places, greediest] = [new LinkPlaces(), {}];
+  const all = [];
+  const ask = (peer, times) => {
+    for (let turn = 0; turn < times; turn++)
+      places.take(peer).then(
+        (place) => all.push(place),
+        () => {},
+      );
+  };
+  for (let peer = 0; peer < 32; peer++) ask({}, 16);
+  ask(greediest, 100);
+  await vi.advanceTimersByTimeAsync(4000);
+  expect(all.length).toBeGreaterThan(linkLimits.notLoggedIn);
+  expect(all.filter(({ isHeld }) => isHeld)).toHaveLength(linkLimits.notLoggedIn);
+});

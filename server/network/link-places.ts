@@ -16,6 +16,8 @@ export const linkLimits = {
 
 /** A link's place. Its holder ends the link when it is `taken`. */
 export interface Place extends EventEmitter<{ taken: [reason: string] }> {
+  /** It may be taken before its holder has heard of it. */
+  isHeld: boolean;
   noteLogin(): void;
   release(): void;
 }
@@ -91,12 +93,14 @@ export class LinkPlaces {
 
   #placeFor(asker: Asker): Place {
     const place: Place = Object.assign(new EventEmitter<{ taken: [string] }>(), {
+      isHeld: true,
       noteLogin: (): void => {
         if (!this.#notLoggedIn.delete(place)) return;
         this.#loggedIn.add(place);
         asker.askedSinceLogin = 0;
       },
       release: (): void => {
+        place.isHeld = false;
         if (this.#notLoggedIn.delete(place) || this.#loggedIn.delete(place)) asker.held--;
       },
     });

@@ -42,21 +42,25 @@ export class OwnNetwork implements Network {
       pem: plan.pem,
       limits: plan.limits,
       maxMessageBytes: MAX_MESSAGE_BYTES,
-      onChannel: ({ channel, connection, transport }) =>
+      onChannel({ channel, connection, transport }) {
+        // It may have made requests before its upgrade.
+        rest.get(connection)?.close();
         reception.serveSocket(
           arrivalOf(connection, transport),
           channel,
           () => (connection.hasLoggedIn = true),
-        ),
+        );
+      },
       onRequest(request, response, connection) {
-        let requests = rest.get(connection);
-        if (!requests) {
+        if (!rest.has(connection)) {
           const arrival = arrivalOf(connection, request.socket as TLSSocket);
-          const lane = reception.serveRest(arrival, () => (connection.hasLoggedIn = true));
-          connection.socket.once('close', () => lane.close());
-          rest.set(connection, (requests = new RestRequests(lane)));
+          const requests = new RestRequests(
+            reception.serveRest(arrival, () => (connection.hasLoggedIn = true)),
+          );
+          connection.socket.once('close', () => requests.close());
+          rest.set(connection, requests);
         }
-        requests.serve(request, response);
+        rest.get(connection)?.serve(request, response);
       },
       warn: (problem) => reception.warn(problem),
     });

@@ -69,6 +69,10 @@ export class RestRequests {
     });
   }
 
+  close(): void {
+    this.#lane.close();
+  }
+
   async #answer(request: IncomingMessage): Promise<unknown> {
     if (!METHODS.includes(request.method ?? '')) throw new ApiError(405, 'Use PUT or POST, or GET to read.');
     const [, namespace, name = '', query] =

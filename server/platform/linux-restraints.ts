@@ -92,7 +92,8 @@ export async function restraintOn(account: Account, inode: string): Promise<stri
   if (!(await hasLoginShell(account))) return 'the account has no ordinary login shell';
   // Such a server cannot look into another account's programs, and runs no job for them either.
   if (![0, account.uid].includes(process.geteuid?.() ?? 0)) return;
-  const unseen = 'the server cannot see which program holds the connection, which may forward it';
+  const unseen =
+    'the program that holds the connection cannot be seen, as when it forwards it or root lacks CAP_SYS_PTRACE';
   try {
     const holders = await holdersOf(account.uid, inode);
     for (const pid of holders) {

@@ -11,7 +11,7 @@ import { registerKey, startKeyedDaemon, wireKeyOf } from '../support/fleet.js';
 import { createProfile, finish, shell, testKey } from '../support/profile.js';
 import { createGate, createLedger } from '../support/scratch.js';
 import { FRONT_UID, startWithDishonestFront } from './dishonest-front.js';
-import { connect, curl, isRunning, logInByKey, sign, startLoggedIn } from './wire.js';
+import { connect, curl, isRunning, logInByKey, peakOf, sign, startLoggedIn } from './wire.js';
 
 const settings = { BLACKLIST_AUTH_FAIL_LIMIT: 0 };
 
@@ -208,6 +208,30 @@ describe.skipIf(!canMakeNamespaces)('a dishonest front, which needs root', () =>
       hold(admin, call(ours)).then((from) => tryAs(ours, from)),
     ]);
     expect(statuses).toEqual([401, 401, 200]);
+  });
+
+  test('cannot make the server hold much, by small messages in large frames or by many connections', async () => {
+    const { daemon, nextFront } = await startWithDishonestFront();
+    const front = await nextFront();
+    const stalled = () => {
+      const { id } = front.openSocket();
+      // It never says that the replies were taken.
+      for (let turn = 0; turn < 700; turn++) front.pipe.forward(id, '{}');
+      return id;
+    };
+    const [closed, holder, large] = [front.openSocket().id, stalled(), Buffer.alloc(8_000_000)];
+    front.pipe.send({ type: 'close', id: closed, reason: '' });
+    for (let turn = 0; turn < 40; turn++) {
+      front.pipe.forward(closed, large);
+      await new Promise((resolve) => front.pipe.forward(holder, Buffer.of(1), resolve));
+    }
+    for (let turn = 0; turn < 300; turn++) {
+      const id = stalled();
+      for (let piece = 0; piece < 15; piece++) front.pipe.forward(id, large.subarray(0, 60_000));
+      await new Promise((resolve) => front.pipe.forward(id, '{}', resolve));
+    }
+    await front.openSocket().ask('rpc/identify');
+    expect(peakOf(daemon.pid)).toBeLessThan(300);
   });
 
   test('is held to the sizes and numbers, and is ended for what no front of ours would send', async () => {

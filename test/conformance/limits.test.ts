@@ -1,10 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { createGate } from '../support/scratch.js';
-import { connect, curl, logInByKey, startLoggedIn } from './wire.js';
+import { connect, curl, logInByKey, peakOf, startLoggedIn } from './wire.js';
 
 const processesOf = ({ pid, frontPid }) => [pid, frontPid];
-const peakOf = (pid) => Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
 const peakMib = (daemon) => Math.max(...processesOf(daemon).map(peakOf));
 
 /** What the kernel holds at one end of an open loopback connection. */

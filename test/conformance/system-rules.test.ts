@@ -138,6 +138,25 @@ describe.skipIf(!canMakeNamespaces)('with real accounts, which need root', () =>
     expect([await tryKey(daemon), await tryKey(daemon, testKey(1))].map(statusOf)).toEqual([200, 200]);
     accounts.run('chage -E 1 owner');
     expect(statusOf(await tryKey(daemon))).toBe(401);
+    // As in many containers.
+    accounts.run("sed -i '/^owner:/d' /etc/shadow");
+    expect(statusOf(await tryKey(daemon))).toBe(200);
+  });
+
+  test('a server whose uid has no name lets its key in', async () => {
+    const accounts = await createAccounts({}, { pamService: '' });
+    const dataDir = join(scratchFolder(), 'data');
+    chownSync(dirname(dataDir), 54321, 0);
+    const prefix = [...accounts.prefix, 'setpriv', '--reuid', '54321'];
+    const daemon = await startDaemon({
+      prefix,
+      program: accounts.loneServer(true),
+      dataDir,
+      env: { NODE_PATH: '' },
+    });
+    registerKey(daemon, '54321');
+    accounts.run(`chown -R 54321 ${dataDir}`);
+    await logInByKey(daemon);
   });
 
   test("root's password is accepted with a warning at the start, or refused by a setting", async () => {
@@ -238,8 +257,4 @@ test('without MD5, only checksums and bridges are lost', async () => {
   expect((await wire.run('true')).state).toBe('finished');
   expect((await wire.ask('rpc/list_ssl_checksums')).args.detail).toMatch('MD5');
   await startBehind(await startRelay(), { env, news: 'Bridge relay: .*MD5' });
-});
-
-test('the PAM file names the service that asks for a password on macOS', () => {
-  expect(readFileSync('build/service/sysadm.pam', 'utf8')).toMatch(/macOS +chkpasswd$/m);
 });

@@ -172,3 +172,7 @@ export function isRunning(pid) {
     return false;
   }
 }
+
+/** The most memory that a process has had, in MiB. */
+export const peakOf = (pid) =>
+  Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
