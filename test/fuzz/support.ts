@@ -1,0 +1,102 @@
+/** Runs fuzz cases, and fails on a crash, a hang or growth. */
+import fc from 'fast-check';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { expect } from 'vitest';
+import { Hang, withinLimit } from './hangs.js';
+
+export { changedJson, damagedBytes, damagedText, inPieces, repeated } from './mutators.js';
+
+export const MIB = 1024 * 1024;
+/** Multiplies the number of cases. */
+const SCALE = Number(process.env.SYSADM_FUZZ_SCALE ?? 1);
+const SHOWN_CHARACTERS = 8000;
+
+function show(input) {
+  const text = fc.stringify(input);
+  return text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}… (${text.length})` : text;
+}
+
+/** One case. An error that it leaves uncaught in a callback or a promise fails it too. */
+async function runCase(check, describe) {
+  const uncaught = [];
+  const note = (error) => uncaught.push(error);
+  process.on('uncaughtExceptionMonitor', note).on('unhandledRejection', note);
+  try {
+    await withinLimit(check, describe);
+    await nextTurn();
+  } finally {
+    process.off('uncaughtExceptionMonitor', note).off('unhandledRejection', note);
+  }
+  if (uncaught.length > 0) throw uncaught[0];
+}
+
+/** Gives `check`, which may be async, this many inputs. A failure shows the seed and the smallest input found. */
+export function fuzz(inputs, cases, check) {
+  let hasHung = false;
+  const property = fc.asyncProperty(inputs, async (input) => {
+    // Each step of shrinking a hang would take the whole limit.
+    if (hasHung) return;
+    try {
+      await runCase(
+        () => check(input),
+        () => show(input),
+      );
+    } catch (error) {
+      hasHung = error instanceof Hang;
+      throw error;
+    }
+  });
+  return fc.assert(property, { numRuns: Math.ceil(cases * SCALE), includeErrorInReport: true });
+}
+
+/** For inputs by name, each so large that quadratic work on it would pass for a hang. */
+export async function strain(inputs, check) {
+  for (const [name, input] of Object.entries(inputs)) {
+    try {
+      await runCase(
+        () => check(input),
+        () => name,
+      );
+    } catch (error) {
+      throw new Error(`Failed on "${name}": ${error.message}`, { cause: error });
+    }
+  }
+}
+
+/** What `read` gives, or undefined if it throws an error with these fields. Any other error is a crash. */
+export function unlessRefused(refusal, read) {
+  const excuse = (error) => {
+    if (!Object.entries(refusal).every(([field, allowed]) => [allowed].flat().includes(error?.[field])))
+      throw error;
+  };
+  try {
+    const value = read();
+    return value instanceof Promise ? value.catch(excuse) : value;
+  } catch (error) {
+    excuse(error);
+  }
+}
+
+let collect;
+
+async function usedBytes() {
+  if (!collect) {
+    setFlagsFromString('--expose-gc');
+    collect = runInNewContext('gc');
+  }
+  await nextTurn();
+  // Buffers that one collection finds are only sure to be freed by the next.
+  collect();
+  collect();
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return heapUsed + arrayBuffers;
+}
+
+/** `flood` should send several times the limit, to something that the test still uses afterwards. */
+export async function expectHeldAtMost(limitBytes, flood) {
+  const before = await usedBytes();
+  await runCase(flood, () => 'a flood');
+  expect((await usedBytes()) - before, 'bytes held after a flood').toBeLessThanOrEqual(limitBytes);
+}
