@@ -14,26 +14,31 @@ const SCALE = Number(process.env.SYSADM_FUZZ_SCALE ?? 1);
 const SHOWN_CHARACTERS = 8000;
 
 function show(input) {
-  const text = fc.stringify(input);
+  const text = fc.stringify(input).replace(/Buffer\.from\((\[[\d,]*\])\)/g, (_, bytes) => {
+    const latin1 = Buffer.from(JSON.parse(bytes)).toString('latin1');
+    return `Buffer.from(${JSON.stringify(latin1)}, 'latin1')`;
+  });
   return text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}… (${text.length})` : text;
 }
 
 /** One case. An error that it leaves uncaught in a callback or a promise fails it too. */
 async function runCase(check, describe) {
-  const uncaught = [];
-  const note = (error) => uncaught.push(error);
-  process.on('uncaughtExceptionMonitor', note).on('unhandledRejection', note);
+  let fail;
+  const uncaught = new Promise((_, reject) => (fail = reject));
+  process.on('uncaughtExceptionMonitor', fail).on('unhandledRejection', fail);
   try {
-    await withinLimit(check, describe);
-    await nextTurn();
+    await withinLimit(() => {
+      const result = check();
+      return result instanceof Promise && Promise.race([uncaught, result]);
+    }, describe);
+    await Promise.race([uncaught, nextTurn()]);
   } finally {
-    process.off('uncaughtExceptionMonitor', note).off('unhandledRejection', note);
+    process.off('uncaughtExceptionMonitor', fail).off('unhandledRejection', fail);
   }
-  if (uncaught.length > 0) throw uncaught[0];
 }
 
 /** Gives `check`, which may be async, this many inputs. A failure shows the seed and the smallest input found. */
-export function fuzz(inputs, cases, check) {
+export async function fuzz(inputs, cases, check) {
   let hasHung = false;
   const property = fc.asyncProperty(inputs, async (input) => {
     // Each step of shrinking a hang would take the whole limit.
@@ -48,7 +53,10 @@ export function fuzz(inputs, cases, check) {
       throw error;
     }
   });
-  return fc.assert(property, { numRuns: Math.ceil(cases * SCALE), includeErrorInReport: true });
+  const run = await fc.check(property, { numRuns: Math.ceil(cases * SCALE) });
+  if (!run.failed) return;
+  const place = `Case ${run.numRuns} of SYSADM_TEST_SEED=${run.seed}`;
+  throw new Error(`${place} failed on: ${show(run.counterexample?.[0])}`, { cause: run.errorInstance });
 }
 
 /** For inputs by name, each so large that quadratic work on it would pass for a hang. */
