@@ -21,6 +21,7 @@ export function toPlainText(output: string): string {
 }
 
 export function toPlainLine(text: string, maxLength: number = 200): string {
-  const line = toPlainText(text).replace(/\s*\n\s*/g, ' ');
+  // Tried from each blank of a long run, the match would take quadratic time.
+  const line = toPlainText(text).replace(/(?<!\s)\s*\n\s*/g, ' ');
   return line.length > maxLength ? `${line.slice(0, maxLength - 1)}…` : line;
 }

@@ -7,15 +7,11 @@ export interface TypedCommand {
   problem: string | null;
 }
 
-function featureOf(
-  character: string,
-  word: string | null,
-  isFirstWord: boolean,
-): TypedCommand['shellFeature'] {
+function featureOf(character: string, word: string | null, mayAssign: boolean): TypedCommand['shellFeature'] {
   if (character === '|') return 'pipe';
   if ('<>'.includes(character)) return 'redirect';
   if ('$`'.includes(character) || (character === '~' && word === null)) return 'variable';
-  if (character === '=' && isFirstWord && /^[a-z_]\w*$/i.test(word ?? '')) return 'variable';
+  if (character === '=' && mayAssign && /^[a-z_]\w*$/i.test(word ?? '')) return 'variable';
   if ('*?['.includes(character)) return 'glob';
   if (';&()\n'.includes(character) || (character === '#' && word === null)) return 'operator';
   return null;
@@ -26,6 +22,8 @@ export function parseTypedCommand(line: string): TypedCommand {
   let shellFeature: TypedCommand['shellFeature'] = null;
   let word = null as string | null;
   let quote = '';
+  // Only the first can assign, and testing the word at each would take quadratic time.
+  let hasEquals = false;
   const append = (text: string): void => void (word = (word ?? '') + text);
 
   for (let index = 0; index < line.length; index++) {
@@ -45,7 +43,8 @@ export function parseTypedCommand(line: string): TypedCommand {
       quote = character;
       append('');
     } else {
-      shellFeature ??= featureOf(character, word, argv.length === 0);
+      shellFeature ??= featureOf(character, word, argv.length === 0 && !hasEquals);
+      hasEquals ||= character === '=';
       if (!' \t\n'.includes(character)) append(character);
       else if (word !== null) {
         argv.push(word);
