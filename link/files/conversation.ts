@@ -8,7 +8,7 @@ import { Wire } from '../wire.js';
 
 export const ENTRIES_AT_ONCE = 256;
 const MAX_UNREAD_BYTES = 2 * 1024 * 1024;
-/** What keeping a message costs besides its bytes. */
+/** What keeping a message costs besides its text and bytes. */
 const MESSAGE_BYTES = 16 * 1024;
 
 const text = z.string().check(z.maxLength(8192));
@@ -36,7 +36,10 @@ const messageSchema = z.discriminatedUnion('type', [
   z.object({ type: z.literal('plan'), sources: count, bytes: count }),
   z.object({ type: z.literal('offer'), entries: z.array(entrySchema).check(z.maxLength(ENTRIES_AT_ONCE)) }),
   /** For each entry; null for one that is settled. */
-  z.object({ type: z.literal('have'), holdings: z.array(z.nullable(holdingSchema)) }),
+  z.object({
+    type: z.literal('have'),
+    holdings: z.array(z.nullable(holdingSchema)).check(z.maxLength(ENTRIES_AT_ONCE)),
+  }),
   /** One of these three for each entry that is not settled. `data` and `end` follow a `start`. */
   z.object({ type: z.literal('same') }),
   z.object({ type: z.literal('differs') }),
@@ -64,11 +67,19 @@ export function misbehaviour(problem: string): SysadmError {
   return new SysadmError('bad-peer', `The other end of the transfer broke its rules. ${problem}`);
 }
 
+function read(message: unknown): Message | Error {
+  try {
+    return validate(messageSchema, message, misbehaviour);
+  } catch (error) {
+    return error as Error;
+  }
+}
+
 export class Conversation {
   readonly #stream: Duplex;
   readonly #wire: Wire<unknown, Message>;
   readonly #onNote: ((note: Note) => void) | undefined;
-  readonly #unread: [unknown, Buffer][] = [];
+  readonly #unread: { message: Message | Error; payload: Buffer; size: number }[] = [];
   #unreadBytes = 0;
   #isOver = false;
   #wake: () => void = () => {};
@@ -76,7 +87,7 @@ export class Conversation {
   constructor(stream: Duplex, onNote?: (note: Note) => void) {
     [this.#stream, this.#onNote] = [stream, onNote];
     this.#wire = new Wire<unknown, Message>(stream, stream)
-      .on('message', (message, bytes) => this.#take(message, bytes))
+      .on('message', (message, bytes) => this.#take(read(message), bytes))
       .once('close', () => {
         this.#isOver = true;
         this.#wake();
@@ -90,11 +101,11 @@ export class Conversation {
       this.checkOpen();
       await new Promise<void>((resolve) => (this.#wake = resolve));
     }
-    const [message, payload] = next;
-    if ((this.#unreadBytes -= payload.length + MESSAGE_BYTES) < MAX_UNREAD_BYTES) this.#stream.resume();
-    const checked = validate(messageSchema, message, misbehaviour);
-    if (!types.includes(checked.type as Type)) throw misbehaviour(`It said "${checked.type}" out of turn.`);
-    return { ...checked, payload } as Of<Type>;
+    const { message, payload, size } = next;
+    if ((this.#unreadBytes -= size) < MAX_UNREAD_BYTES) this.#stream.resume();
+    if (message instanceof Error) throw message;
+    if (!types.includes(message.type as Type)) throw misbehaviour(`It said "${message.type}" out of turn.`);
+    return { ...message, payload } as Of<Type>;
   }
 
   /** Resolves once it has left this process. */
@@ -116,13 +127,13 @@ export class Conversation {
     if (this.#isOver) throw new SysadmError('unreachable', 'The link was lost.');
   }
 
-  #take(message: unknown, payload: Buffer): void {
-    const { type, key, isProblem } = message as Partial<Of<'note'>>;
+  #take(message: Message | Error, payload: Buffer): void {
     // At once, so that a sender that is busy sending never holds the receiver up.
-    if (type === 'note' && this.#onNote)
-      return this.#onNote({ key: String(key), text: payload.toString(), isProblem: isProblem === true });
-    this.#unread.push([message, payload]);
-    if ((this.#unreadBytes += payload.length + MESSAGE_BYTES) > MAX_UNREAD_BYTES) this.#stream.pause();
+    if (!(message instanceof Error) && message.type === 'note' && this.#onNote)
+      return this.#onNote({ key: message.key, text: payload.toString(), isProblem: message.isProblem });
+    const size = JSON.stringify(message).length + payload.length + MESSAGE_BYTES;
+    this.#unread.push({ message, payload, size });
+    if ((this.#unreadBytes += size) > MAX_UNREAD_BYTES) this.#stream.pause();
     this.#wake();
   }
 }
