@@ -2,7 +2,7 @@
 export const outputKinds = ['output', 'errors'] as const;
 export type OutputKind = (typeof outputKinds)[number];
 
-const ERRORS_BASE = 2 ** 47;
+export const ERRORS_BASE = 2 ** 47;
 
 /** The number under which it travels and is stored. For the output, that is the job's own. */
 export function outputKey(number: number, kind: OutputKind): number {

@@ -6,13 +6,20 @@ import type { Server, Socket } from 'node:net';
 import { join } from 'node:path';
 import { readIfPresent, replaceFile } from '../../link/serving/data-folder.js';
 import { isRecord } from '../../protocol/messages.js';
-import type { Testament } from './messages.js';
+import { isShallow } from '../../protocol/shapes.js';
+import { isProgress } from './message-checks.js';
+import type { Progress, Testament } from './messages.js';
 import { connectTo, withSocketName } from './socket-names.js';
 
 const HOST_FILE = /^host\.(\d+-[0-9a-f]+)\./;
 
 export function newHostId(pid: number): string {
   return `${pid}-${randomBytes(4).toString('hex')}`;
+}
+
+/** It becomes part of a path. */
+export function isHostId(id: unknown): boolean {
+  return typeof id === 'string' && HOST_FILE.exec(`host.${id}.`)?.[1] === id;
 }
 
 export function hostsIn(dataDir: string): string[] {
@@ -57,7 +64,11 @@ export class HostFiles {
   readTestament(): Testament | undefined {
     try {
       const value: unknown = JSON.parse(readIfPresent(this.#path('json')) ?? '');
-      return isRecord(value) && Array.isArray(value.jobs) ? (value as unknown as Testament) : undefined;
+      if (!isRecord(value) || typeof value.version !== 'number' || !Array.isArray(value.jobs)) return;
+      const jobs = value.jobs.filter((job) => isProgress(job) && isShallow(job)) as Progress[];
+      // A job whose entry is damaged must not pass for one that never arrived, or it would be sent again.
+      const isComplete = value.isComplete === true && jobs.length === value.jobs.length;
+      return { version: value.version, jobs, isComplete };
     } catch {
       return undefined;
     }

@@ -4,6 +4,7 @@ import { Wire } from '../../link/wire.js';
 import { errorCode, errorMessage } from '../../protocol/errors.js';
 import { HostFiles } from './host-files.js';
 import { JobTable } from './job-table.js';
+import { isOrder } from './message-checks.js';
 import {
   HOST_PROTOCOL,
   HOST_STOPPED,
@@ -91,7 +92,7 @@ export class Host {
 
   #serve(server: ServerWire): void {
     [this.#server, this.#nextServer] = [server, undefined];
-    server.on('message', (order) => this.#take(order));
+    server.on('message', (order) => (isOrder(order) ? this.#take(order) : server.destroy()));
     server.once('close', () => {
       this.#server = undefined;
       if (this.#nextServer) this.#serve(this.#nextServer);

@@ -6,6 +6,8 @@ import { writeAll } from '../../link/write-all.js';
 export const MIB = 1024 * 1024;
 /** Output goes on in a new file after this much, so that its start can be dropped and its end kept. */
 const PART_BYTES = 16 * MIB;
+/** On a full disk this much waits in memory, so that the commands that cure it can still be read. */
+export const MAX_HELD_BYTES_OF_A_JOB = MIB;
 
 export interface Part {
   start: number;

@@ -1,10 +1,8 @@
 import { errorCode } from '../../protocol/errors.js';
 import { diskProblem } from '../write-failure.js';
 import type { HostSetup, Report } from './messages.js';
-import { MIB, outputFolder, PartWriter } from './output-parts.js';
+import { MAX_HELD_BYTES_OF_A_JOB, MIB, outputFolder, PartWriter } from './output-parts.js';
 
-/** On a full disk this much waits in memory, so that the commands that cure it can still be read. */
-const MAX_HELD_BYTES_OF_A_JOB = MIB;
 const MAX_HELD_BYTES = 32 * MIB;
 const RETRY_MS = 1000;
 /** The first output is told of at once. What follows it this closely shares a report, and one waking of the server. */

@@ -244,11 +244,13 @@ export class Dispatcher {
 
   #advance(progress: Progress): void {
     const job = this.#unfinished.get(progress.number);
-    // A testament may be older than what a server has heard since.
-    if (!job || progress.stepResults.length < job.record.status.stepResults.length) return;
+    if (!job) return;
+    const hasEnded = isFinalJobState(progress.state);
+    // A testament may be older than what a server has heard since. But nothing follows an end.
+    if (!hasEnded && progress.stepResults.length < job.record.status.stepResults.length) return;
     const isByRestart = progress.reason?.startsWith(HOST_STOPPED) && hasMachineRestarted(job.record);
     // More may have been printed since, and found on disk.
-    const printed = !isFinalJobState(progress.state) && this.#printedBy(job.record);
+    const printed = !hasEnded && this.#printedBy(job.record);
     this.#change(job, { ...progress, ...printed, ...(isByRestart && { reason: ENDED_BY_RESTART }) });
   }
 

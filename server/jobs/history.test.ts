@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { readFileSync, truncateSync } from 'node:fs';
+import { readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { scratchFolder } from '../../test/support/scratch.js';
@@ -15,6 +15,11 @@ const job = (id, line = 'true') => ({
     state: 'pending',
     steps: [{ shell: line }],
     stepResults: [],
+    user: 'me',
+    exitCode: null,
+    reason: null,
+    submittedAt: 0,
+    startedAt: null,
     finishedAt: null,
     outputBytes: 0,
   },
@@ -96,4 +101,16 @@ test('a job past the age limit leaves the disk too', async () => {
   history.maintain();
   expect(readFileSync(path, 'utf8')).not.toContain('private');
   await history.close();
+});
+
+test('a long stretch with no line end is not copied again for each read', async () => {
+  const [path, size] = [join(scratchFolder(), 'journal'), 32 * 1024 * 1024];
+  writeFileSync(path, '');
+  truncateSync(path, size);
+  const concat = vi.spyOn(Buffer, 'concat');
+  const history = open(path);
+  const copied = concat.mock.results.reduce((sum, { value }) => sum + value.length, 0);
+  concat.mockRestore();
+  await history.close();
+  expect(copied).toBeLessThan(4 * size);
 });

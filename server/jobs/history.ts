@@ -203,21 +203,31 @@ export class History {
     const found = { hasHeader: false, damaged: 0 };
     for (const { text, place } of this.#file.lines()) {
       const line = readLine(text);
-      if (!line) found.damaged++;
+      if (!line || this.#isAtOdds(line)) found.damaged++;
       else if (!('version' in line)) this.#replay(line, place);
       else if (line.version > JOURNAL_FORMAT)
         throw new SysadmError('storage', `${path} was written by a newer sysadm-server. Upgrade this one.`);
       else {
         found.hasHeader = true;
-        Object.assign(this.position, line.header);
+        const { journal, seq, forgotten } = line.header;
+        Object.assign(this.position, { journal, seq: Math.max(this.position.seq, seq), forgotten });
       }
     }
     return found;
   }
 
+  /** A number belongs to one job, and a job that has ended does not start again. */
+  #isAtOdds(line: JournalLine): boolean {
+    if ('version' in line) return false;
+    const { number, id, state } = 'job' in line ? line.job.status : line.change;
+    const ended = this.#ended.get(number);
+    const known = ended ?? this.open.get(number)?.status;
+    return Boolean(known && (known.id !== id || (ended && !isFinalJobState(state))));
+  }
+
   #replay(line: Exclude<JournalLine, { version: number }>, place: Place): void {
     const status = 'job' in line ? line.job.status : line.change;
-    this.position.seq = Math.max(this.position.seq, status.seq);
+    this.position.seq = Math.max(this.position.seq, status.seq, status.number);
     if ('job' in line) this.#take(line.job, place);
     else if (line.isDropped) this.#forget(status);
     else Object.assign(this.open.get(status.number)?.status ?? {}, status);

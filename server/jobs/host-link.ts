@@ -6,6 +6,7 @@ import { errorCode, errorMessage } from '../../protocol/errors.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { startHelper } from '../helper-process.js';
 import { HostFiles, newHostId } from '../host/host-files.js';
+import { isReport } from '../host/message-checks.js';
 import {
   HOST_PROTOCOL,
   HOST_THREADS,
@@ -127,7 +128,15 @@ export class HostLink extends EventEmitter<HostLinkEvents> {
 
   #use(wire: Wire<Report, Order>): void {
     this.#wire = wire;
-    wire.on('message', (report, bytes) => !this.#isOver && this.emit('report', report, bytes));
+    wire.on('message', (report, bytes) => this.#take(report, bytes));
+  }
+
+  /** Passing over a bad report could make a job that ran look as if it had never arrived. */
+  #take(report: Report, bytes: Buffer): void {
+    if (this.#isOver) return;
+    if (isReport(report)) return void this.emit('report', report, bytes);
+    this.#end({ kind: 'died', lastWords: 'Its last report could not be read.' });
+    this.#wire?.destroy();
   }
 
   async #find(mayBeAlive: boolean): Promise<void> {
@@ -152,11 +161,11 @@ export class HostLink extends EventEmitter<HostLinkEvents> {
       reports.push([report, bytes]);
       if (report.type !== 'hello') return;
       wire.off('message', gather);
-      if (report.version > HOST_PROTOCOL) this.#end({ kind: 'newer' });
+      if (isReport(report) && report.version > HOST_PROTOCOL) this.#end({ kind: 'newer' });
       if (this.#isOver) return wire.destroy();
       this.#use(wire);
       for (const order of this.#early.splice(0)) wire.send(order);
-      for (const gathered of reports) this.emit('report', ...gathered);
+      for (const gathered of reports) this.#take(...gathered);
     };
     wire.on('message', gather).once('close', () => this.#readTestament(''));
     wire.send({ type: 'hello', version: HOST_PROTOCOL });

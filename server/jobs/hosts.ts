@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isFinalJobState, type FinalJobState } from '../../protocol/jobs.js';
 import { jobOfKey, outputKeys } from '../../protocol/output-kinds.js';
 import { hostsIn } from '../host/host-files.js';
+import { onlyProgress } from '../host/message-checks.js';
 import {
   NOT_TAKEN,
   type Answer,
@@ -215,7 +216,7 @@ export class Hosts extends EventEmitter<HostsEvents> {
     if (!this.#owns(tenancy, number)) return tenancy.link.send({ type: 'forget', numbers: [number] });
     const isOpen = tenancy.unfinished.has(number);
     if (isFinalJobState(state)) this.#close(tenancy, number);
-    if (isOpen) this.emit('progress', progress);
+    if (isOpen) this.emit('progress', onlyProgress(progress));
   }
 
   #close(tenancy: Tenancy, number: number): void {

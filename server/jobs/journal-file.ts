@@ -52,8 +52,9 @@ export class JournalFile {
   *lines(): Generator<{ text: string; place: Place }> {
     let rest = Buffer.alloc(0);
     for (;;) {
-      const chunk = Buffer.allocUnsafe(READ_BYTES);
-      const read = fs.readSync(this.#descriptor, chunk, 0, READ_BYTES, this.size + rest.length);
+      // It doubles within a line, or a long stretch of damage would be copied once for each read.
+      const chunk = Buffer.allocUnsafe(Math.max(READ_BYTES, rest.length));
+      const read = fs.readSync(this.#descriptor, chunk, 0, chunk.length, this.size + rest.length);
       if (read === 0) break;
       rest = Buffer.concat([rest, chunk.subarray(0, read)]);
       for (let length; (length = rest.indexOf(NEWLINE) + 1) > 0; rest = rest.subarray(length)) {

@@ -1,6 +1,18 @@
 /** The journal's lines. The first is a header; a job's first and last are whole, and those between are changes. */
+import { isJobNumber, statusShape } from '../../protocol/job-shapes.js';
 import { isFinalJobState, type JobStatus, type JournalPosition } from '../../protocol/jobs.js';
 import { isRecord } from '../../protocol/messages.js';
+import {
+  isBoolean,
+  isShallow,
+  isText,
+  listOf,
+  oneOf,
+  optional,
+  withFields,
+  type Shape,
+} from '../../protocol/shapes.js';
+import { isHostId } from '../host/host-files.js';
 import type { JobRecord } from './job-record.js';
 
 export const JOURNAL_FORMAT = 1;
@@ -29,15 +41,24 @@ export function droppedLine(change: Change): string {
   return `${JSON.stringify({ change, isDropped: true })}\n`;
 }
 
-function isChange(value: unknown): value is Change {
-  if (!isRecord(value) || typeof value.id !== 'string' || typeof value.state !== 'string') return false;
-  return (
-    [value.number, value.seq, value.outputBytes].every(Number.isSafeInteger) &&
-    Array.isArray(value.stepResults)
-  );
-}
+const isChange = withFields({ ...statusShape, steps: oneOf(undefined) });
 
-/** Undefined for a damaged line. A full schema check here would slow every start. */
+const isJob = withFields({
+  status: withFields(statusShape),
+  commands: optional(listOf(isText)),
+  digest: optional(isText),
+  isConfined: optional(isBoolean),
+  bootId: optional(isText),
+  host: optional(isHostId),
+} satisfies Shape<JobRecord>);
+
+const isHeader = withFields({
+  journal: isText,
+  seq: isJobNumber,
+  forgotten: isJobNumber,
+} satisfies Shape<JournalPosition>);
+
+/** Undefined for a damaged line. */
 export function readLine(text: string): JournalLine | undefined {
   let line: unknown;
   try {
@@ -45,14 +66,13 @@ export function readLine(text: string): JournalLine | undefined {
   } catch {
     return;
   }
-  if (!isRecord(line)) return;
+  if (!isRecord(line) || !isShallow(line)) return;
   const { header, job, change, version } = line;
-  const isHeader =
-    isRecord(header) &&
-    typeof header.journal === 'string' &&
-    [header.seq, header.forgotten].every(Number.isSafeInteger);
-  const isJob =
-    isRecord(job) && isChange(job.status) && 'steps' in job.status && Array.isArray(job.status.steps);
-  if ((typeof version === 'number' && (isHeader || version > JOURNAL_FORMAT)) || isJob || isChange(change))
-    return line as JournalLine;
+  const isWhole =
+    'version' in line
+      ? typeof version === 'number' && (version > JOURNAL_FORMAT || isHeader(header))
+      : 'job' in line
+        ? isJob(job)
+        : isChange(change);
+  return isWhole ? (line as JournalLine) : undefined;
 }

@@ -1,6 +1,6 @@
 import * as fs from 'node:fs';
 import { errorCode } from '../../protocol/errors.js';
-import { hasSparePart, MIB, partPath, type Part } from '../host/output-parts.js';
+import { hasSparePart, MAX_HELD_BYTES_OF_A_JOB, MIB, partPath, type Part } from '../host/output-parts.js';
 
 export interface OutputLimits {
   jobOutputMib: number;
@@ -56,7 +56,9 @@ export class OutputFiles {
 
   hold(number: number, offset: number, bytes: Buffer): void {
     const { start, bytes: earlier } = this.#held.get(number) ?? { start: offset, bytes: Buffer.alloc(0) };
-    this.#held.set(number, { start, bytes: Buffer.concat([earlier.subarray(0, offset - start), bytes]) });
+    const kept = earlier.subarray(0, offset - start);
+    const length = Math.min(kept.length + bytes.length, MAX_HELD_BYTES_OF_A_JOB);
+    this.#held.set(number, { start, bytes: Buffer.concat([kept, bytes], length) });
   }
 
   finish(number: number): void {

@@ -42,7 +42,7 @@ function endEvent(record: JobRecord, output: OutputFiles): object {
           output,
           status.number,
           outputStart,
-          outputEnd ?? status.outputBytes,
+          Math.min(outputEnd ?? Infinity, status.outputBytes),
           status.outputBytes - MAX_EVENT_OUTPUT_BYTES,
         );
     log += `[Running Command: ${command} ]${text}`;
