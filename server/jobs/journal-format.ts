@@ -47,6 +47,7 @@ const isJob = withFields({
   status: withFields(statusShape),
   commands: optional(listOf(isText)),
   digest: optional(isText),
+  key: optional(isText),
   isConfined: optional(isBoolean),
   bootId: optional(isText),
   host: optional(isHostId),

@@ -104,7 +104,11 @@ describe.skipIf(!canMakeNamespaces)("a root daemon's front, which needs root", (
       output: 'before\nafter\n',
     });
     expect(ledger.count()).toBe(1);
-    expect(daemon.complaints).toMatch('The front ended (SIGKILL), and is started again.');
+    for (const told of [
+      daemon.complaints,
+      readFileSync(`${daemon.dataDir}/logs/hostinfo-others.log`, 'utf8'),
+    ])
+      expect(told).toMatch('The front ended (SIGKILL), and is started again.');
   });
 
   test('waits for a port that another took meanwhile, and goes with a killed server', async () => {

@@ -1,13 +1,14 @@
-import { createHash, createPrivateKey, generateKeyPairSync } from 'node:crypto';
+import { createHash, createPrivateKey, createPublicKey, generateKeyPairSync } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { selfSignedCertificate } from '../../link/certificate.js';
-import { canMakeNamespaces } from '../support/accounts.js';
+import { fingerprintOf } from '../../link/fingerprint.js';
+import { canMakeNamespaces, passwordOf } from '../support/accounts.js';
 import { startDaemon } from '../support/daemon.js';
 import { registerKey, wireKeyOf } from '../support/fleet.js';
-import { testKey } from '../support/profile.js';
+import { createProfile, testKey } from '../support/profile.js';
 import { scratchFolder } from '../support/scratch.js';
 import { connect, logInAs, logInByKey, startLoggedIn, startWithAccounts } from './wire.js';
 
@@ -180,7 +181,18 @@ test.skipIf(!canMakeNamespaces)(
       state: 'cancelled',
       reason: 'Cancelled by admin2.',
     });
-    await boss.ok('rpc/settings', revocation(second, 'admin1', 'account'));
+    const revoke = ['key', 'revoke', fingerprintOf(createPublicKey(second.publicKey)), '--on', 'box'];
+    const profile = createProfile();
+    await (
+      await profile.openWithKey()
+    ).machines.add({
+      name: 'box',
+      ...daemon,
+      credentials: { user: 'admin2', password: passwordOf('admin2') },
+    });
+    expect((await profile.sysadm([...revoke, '--end-jobs', 'account'])).stdout).toMatch(
+      'and cancelled 2 jobs.',
+    );
     await expect.poll(unfinished).toEqual(['boss']);
   },
 );

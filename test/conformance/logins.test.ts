@@ -5,9 +5,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { canMakeNamespaces, createAccounts, holdNamespaces, passwordOf } from '../support/accounts.js';
 import { startDaemon } from '../support/daemon.js';
-import { startKeyedDaemon, wireKeyOf } from '../support/fleet.js';
+import { registerKey, startKeyedDaemon, wireKeyOf } from '../support/fleet.js';
 import { testKey } from '../support/profile.js';
 import { createGate, scratchFolder } from '../support/scratch.js';
+import { filesHolding } from '../support/secrets.js';
 import {
   bearer,
   connect,
@@ -37,6 +38,7 @@ test('a certificate login gives a token, with a challenge bound to the TLS key',
     300,
   ]);
   expect(await wire.status('rpc/query')).toBe(200);
+  expect(filesHolding(wire.messages.at(-2).args[0], daemon.dataDir)).toEqual([]);
 });
 
 test('a challenge works once, on its own connection, for a registered key', async () => {
@@ -285,6 +287,16 @@ describe.skipIf(!canMakeNamespaces)('with real accounts, which need root', () =>
     for (const action of ['get', 'withdraw'])
       expect(await wire.status('rpc/jobs', { action, id: others.id })).toBe(403);
     expect(await wire.status('rpc/logs', { action: 'read_logs' })).toBe(403);
+    expect(
+      await wire.status('rpc/jobs', { action: 'submit', id: 'up', steps: [{ argv: ['id'] }], sudo: true }),
+    ).toBe(403);
+    registerKey(daemon, 'admin1');
+    registerKey(daemon, 'viewer', testKey(1));
+    expect(Object.keys(await wire.ok('rpc/settings', { action: 'list_ssl_certs' }))).toEqual(['admin1']);
+    expect(await wire.status('rpc/state')).toBe(200);
+    const reader = await logInAs(daemon, 'viewer');
+    await expect.poll(async () => (await reader.jobs('list')).jobs.length).toBe(5);
+    expect((await reader.result(job)).output).toMatch('admin1');
     await Promise.all([wire.jobs('list'), wire.ok('rpc/dispatcher', { action: 'list' })]);
     expect(JSON.stringify(wire.messages)).not.toContain('theirs');
     await wire.jobs('cancel', { number: own.number });

@@ -8,6 +8,7 @@ import { startDaemon } from '../support/daemon.js';
 import { registerKey, wireKeyOf } from '../support/fleet.js';
 import { testKey } from '../support/profile.js';
 import { scratchFolder } from '../support/scratch.js';
+import { filesHolding } from '../support/secrets.js';
 import { fileOf, startBehind, startRelay, succeed } from '../bridge/relay.js';
 import { connect, curl, logInByKey, startLoggedIn, startWithAccounts } from './wire.js';
 
@@ -83,6 +84,19 @@ describe.skipIf(!canMakeNamespaces)('with real accounts, which need root', () =>
     ];
     expect([counted('outsider'), counted('admin1')]).toEqual([0, 1]);
     expect(refusals.map(({ args }) => args)).toEqual(Array(3).fill({ ...refusals[0].args, code: 401 }));
+  });
+
+  test('a password is in no argument list or environment, and a right one for a refused account waits like a wrong one', async () => {
+    const seen = join(scratchFolder(), 'seen');
+    writeFileSync(`${seen}.sh`, `cat /proc/$PPID/cmdline /proc/$PPID/environ > ${seen}`);
+    const pamService = `${UNIX_AUTH}auth optional pam_faildelay.so delay=1200000\nauth optional pam_exec.so /bin/sh ${seen}.sh\naccount required pam_deny.so\n`;
+    const { daemon } = await startWithAccounts({ settings }, undefined, { pamService });
+    const startedAt = performance.now();
+    expect(statusOf(await tryPassword(daemon, 'admin1'))).toBe(401);
+    // PAM varies its delay by up to half.
+    expect(performance.now() - startedAt).toBeGreaterThan(600);
+    expect(readFileSync(seen, 'utf8')).toMatch('internal-check-password');
+    expect(filesHolding(passwordOf('admin1'), dirname(seen), daemon.dataDir)).toEqual([]);
   });
 
   test('a second question of PAM gets no answer, and the refusal says so', async () => {
