@@ -11,6 +11,7 @@ import {
   oneOf,
   optional,
   withFields,
+  within,
   type Check,
   type Shape,
 } from '../../protocol/shapes.js';
@@ -18,6 +19,9 @@ import type { Account } from '../platform/types.js';
 import type { Order, Progress, Report } from './messages.js';
 
 export const isProgress = withFields(progressShape satisfies Shape<Progress>);
+
+/** As much as an output frame can carry. */
+const isOffset = within(0, 2 ** 48 - 1);
 
 const isAccount = withFields({
   name: isText,
@@ -50,8 +54,8 @@ export const isOrder = byType<Order['type']>({
 export const isReport = byType<Report['type']>({
   hello: { version: isCount },
   progress: { job: isProgress },
-  printed: { number: isCount, start: isCount, end: isCount },
-  held: { number: isCount, offset: isCount },
+  printed: { number: isCount, start: isOffset, end: isOffset },
+  held: { number: isCount, offset: isOffset },
   answered: { ticket: isCount, isTaken: isBoolean, isProven: isBoolean },
   leaving: {},
   warning: { text: isText },

@@ -228,6 +228,8 @@ describe('a server', () => {
       [{ ...ended(1), stepResults: [] }, 'failed'],
     ])
       expect(await check([...sample.slice(0, 3), { type: 'progress', job }])).toEqual(['interrupted', state]);
+    const beyond = { type: 'held', number: 2, offset: 2 ** 53 - 1 };
+    expect(await check([...sample.slice(0, 3), beyond])).toEqual(['interrupted', 'interrupted']);
     await fuzz(changedJson([sample]), 25, check);
   });
 
