@@ -21,10 +21,14 @@ function show(input) {
   return text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}… (${text.length})` : text;
 }
 
+class Uncaught extends Error {}
+
 /** One case. An error that it leaves uncaught in a callback or a promise fails it too. */
 async function runCase(check, describe) {
   let fail;
-  const uncaught = new Promise((_, reject) => (fail = reject));
+  const uncaught = new Promise(
+    (_, reject) => (fail = (cause) => reject(new Uncaught(`Uncaught: ${cause}`, { cause }))),
+  );
   process.on('uncaughtExceptionMonitor', fail).on('unhandledRejection', fail);
   try {
     await withinLimit(() => {
@@ -39,17 +43,17 @@ async function runCase(check, describe) {
 
 /** Gives `check`, which may be async, this many inputs. A failure shows the seed and the smallest input found. */
 export async function fuzz(inputs, cases, check) {
-  let hasHung = false;
+  let mayShrink = true;
   const property = fc.asyncProperty(inputs, async (input) => {
-    // Each step of shrinking a hang would take the whole limit.
-    if (hasHung) return;
+    if (!mayShrink) return;
     try {
       await runCase(
         () => check(input),
         () => show(input),
       );
     } catch (error) {
-      hasHung = error instanceof Hang;
+      // Such a case may still be running, and what it does would be blamed on the next.
+      mayShrink = !(error instanceof Hang || error instanceof Uncaught);
       throw error;
     }
   });
