@@ -65,18 +65,20 @@ function readLine(line: string): [name: string, value: unknown] {
   if (!key) throw new Error('Write KEY=value.');
   const found = Object.entries(lines).find(([, [known]]) => known === key.toUpperCase());
   if (!found) throw new Error(`There is no setting named ${key}.`);
-  const quoted = /^\s*(["'])(.*?)\1\s*(#.*)?$/.exec(rest)?.[2];
+  const quoted = /^\s*(["'])(.*?)\1\s*(#.*)?$/s.exec(rest)?.[2];
   return [found[0], found[1][1](quoted ?? rest.replace(/(^|\s)#.*/s, '').trim())];
 }
 
 /** A bad line stops the start: skipping it could leave the server more open than was meant. */
 export function parseSettingsFile(bytes: Buffer, path: string): Partial<Settings> {
+  let previous = '';
   const entries = decodeSettings(bytes)
     .split(/\r\n?|\n/)
     .map((text) => text.trim())
-    .flatMap((line, index, all) => {
+    .flatMap((line, index) => {
       // In the original's sample file a comment wraps onto a line with just this.
-      const endsComment = line === 'only)' && all.slice(0, index).findLast(Boolean)?.startsWith('#');
+      const endsComment = line === 'only)' && previous.startsWith('#');
+      previous = line || previous;
       try {
         return line === '' || line.startsWith('#') || endsComment ? [] : [readLine(line)];
       } catch (error) {
