@@ -9,11 +9,14 @@ import {
   runUntilStopped,
   warn,
 } from '../link/serving/daemon-command.js';
+import { asNode } from '../link/serving/helper-process.js';
 import { KeyList } from '../link/serving/key-list.js';
 import { readPublicKeyFile } from '../link/serving/public-key-file.js';
 import { BRIDGE_PORT, formatAddress } from '../protocol/address.js';
 import { SysadmError } from '../protocol/errors.js';
 import { plural } from '../protocol/format.js';
+import { helperNames } from '../protocol/helpers.js';
+import { front } from './front.js';
 import { startBridge } from './start-bridge.js';
 
 const program = new Command('sysadm-bridge')
@@ -22,7 +25,12 @@ const program = new Command('sysadm-bridge')
 const keyList = (): KeyList => new KeyList(enteredDataDir(program), warn);
 
 addDaemonBasics(program, BRIDGE_PORT).action(async () => {
-  const bridge = await startBridge({ ...program.opts(), dataDir: dataDirOf(program), log: warn });
+  const bridge = await startBridge({
+    ...program.opts(),
+    dataDir: dataDirOf(program),
+    helper: asNode(import.meta.filename),
+    log: warn,
+  });
   runUntilStopped(bridge.close);
   console.log(`listening wss://${formatAddress(bridge.address)}`);
 });
@@ -74,4 +82,5 @@ program
 
 // The original also takes this command with a dash in front.
 const words = process.argv.slice(2).map((word) => (word === '-import_ssl_file' ? 'import_ssl_file' : word));
-program.parseAsync(words, { from: 'user' }).catch(fail);
+if (words[0] === helperNames.front) front();
+else program.parseAsync(words, { from: 'user' }).catch(fail);

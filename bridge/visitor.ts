@@ -8,7 +8,7 @@ import {
   splitFrame,
 } from '../link/relay/frame.js';
 import { watchByPing } from '../link/relay/ping.js';
-import type { KeyList, ListedKey } from '../link/serving/key-list.js';
+import type { ListedKey } from '../link/serving/key-list.js';
 import type { Accepted } from '../link/serving/listener.js';
 import type { Lockout } from '../link/serving/lockout.js';
 import { PendingChallenge } from '../link/serving/pending-challenge.js';
@@ -22,7 +22,7 @@ const MAX_ID_LENGTH = 1024;
 
 export interface BridgeParts {
   fingerprint: string;
-  keys: KeyList;
+  freshKeys(): Promise<ListedKey[]>;
   lockout: Lockout;
   switchboard: Switchboard;
   log(line: string): void;
@@ -39,7 +39,7 @@ export class Visitor {
   #type: Member['type'] | undefined;
   #member: Member | undefined;
   #unreadReplies = 0;
-  #isBeingSlowed = false;
+  #isLoggingIn = false;
 
   constructor(accepted: Accepted, parts: BridgeParts, onGone: () => void) {
     this.#accepted = accepted;
@@ -92,23 +92,27 @@ export class Visitor {
   }
 
   #logIn(request: Message, answer: unknown): void {
-    const { keys, lockout, fingerprint, log } = this.#parts;
+    const { lockout, fingerprint } = this.#parts;
     const { connection } = this.#accepted;
-    if (this.key || this.#isBeingSlowed)
+    if (this.key || this.#isLoggingIn)
       throw new ApiError(409, 'This connection has a login already, or one under way.');
     lockout.check(connection.group);
     if (answer === undefined)
       return this.#send(responseTo(request, { test_string: this.#challenge.issue(fingerprint) }));
+    this.#isLoggingIn = true;
+    void this.#judge(request, answer).finally(() => (this.#isLoggingIn = false));
+  }
 
-    this.key = this.#challenge.take(answer, keys.all());
+  async #judge(request: Message, answer: unknown): Promise<void> {
+    const { freshKeys, lockout, log } = this.#parts;
+    const { connection } = this.#accepted;
+    this.key = this.#challenge.take(answer, await freshKeys());
     if (!this.key) {
       log(`Refused a login from ${connection.address}`);
-      this.#isBeingSlowed = true;
-      void lockout.noteFailure(connection.group).then(() => {
-        this.#isBeingSlowed = false;
-        this.#send(errorTo(request, new ApiError(401, 'No key of this bridge made that answer in time.')));
-      });
-      return;
+      await lockout.noteFailure(connection.group);
+      return this.#send(
+        errorTo(request, new ApiError(401, 'No key of this bridge made that answer in time.')),
+      );
     }
     connection.hasLoggedIn = true;
     log(`${JSON.stringify(this.key.owner)} logged in from ${connection.address}`);

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
+import type { HelperCommand } from '../link/serving/helper-process.js';
 import { KeyList } from '../link/serving/key-list.js';
 import { Lockout } from '../link/serving/lockout.js';
 import { loadTlsIdentity } from '../link/serving/tls-identity.js';
@@ -11,7 +12,6 @@ import { Authenticator } from './auth/authenticator.js';
 import { Logins } from './auth/logins.js';
 import { openBridgeList } from './bridge-list.js';
 import type { Services } from './call.js';
-import type { HelperCommand } from './helper-process.js';
 import { Dispatcher } from './jobs/dispatcher.js';
 import type { JobRecord } from './jobs/job-record.js';
 import type { Settings } from './settings.js';

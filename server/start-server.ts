@@ -1,6 +1,6 @@
 import { createPublicKey } from 'node:crypto';
 import { join, resolve } from 'node:path';
-import { asNode } from './helper-process.js';
+import { asNode } from '../link/serving/helper-process.js';
 import { importKey } from './key-import.js';
 import { Server } from './server.js';
 import { withDefaults, type Settings } from './settings.js';

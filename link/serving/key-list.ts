@@ -52,7 +52,7 @@ function idOf(key: KeyObject): string {
   return fingerprintDigest(fingerprintOf(key)).toString('hex');
 }
 
-function readStoredKey(value: unknown): ListedKey {
+export function readStoredKey(value: unknown): ListedKey {
   const stored = validate(storedKeySchema, value, (problem) => new ApiError(400, problem));
   const key = readWireKey(stored.wireKey);
   const problem = loginKeyProblem(key);

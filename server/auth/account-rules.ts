@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import type { HelperCommand } from '../helper-process.js';
+import type { HelperCommand } from '../../link/serving/helper-process.js';
 import { platform } from '../platform/platform.js';
 import { readSystemFile } from '../platform/system-tool.js';
 import type { Account } from '../platform/types.js';

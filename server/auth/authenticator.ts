@@ -1,8 +1,8 @@
+import type { HelperCommand } from '../../link/serving/helper-process.js';
 import type { PendingChallenge } from '../../link/serving/pending-challenge.js';
 import { ApiError } from '../../protocol/errors.js';
 import { quoted } from '../audit-log.js';
 import type { Services } from '../call.js';
-import type { HelperCommand } from '../helper-process.js';
 import { platform } from '../platform/platform.js';
 import { AccountRules } from './account-rules.js';
 import type { Standing } from './accounts.js';

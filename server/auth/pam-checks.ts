@@ -1,6 +1,6 @@
 import { once } from 'node:events';
+import { startHelper, type HelperCommand } from '../../link/serving/helper-process.js';
 import { ApiError } from '../../protocol/errors.js';
-import { startHelper, type HelperCommand } from '../helper-process.js';
 import { pamExitCodes, type PamOrder, type PamVerdict } from './pam-helper.js';
 
 const MAX_AT_ONCE = 4;

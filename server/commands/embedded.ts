@@ -4,6 +4,7 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { readIfPresent, replaceFile } from '../../link/serving/data-folder.js';
 import { dataDirOf, runUntilStopped, warn } from '../../link/serving/daemon-command.js';
+import type { HelperCommand } from '../../link/serving/helper-process.js';
 import { SERVER_PORT } from '../../protocol/address.js';
 import {
   EMBEDDED_CONTACT_FILE,
@@ -11,7 +12,6 @@ import {
   type EmbeddedContact,
 } from '../../protocol/embedded.js';
 import { SysadmError } from '../../protocol/errors.js';
-import type { HelperCommand } from '../helper-process.js';
 import { Server } from '../server.js';
 import { seconds } from '../settings-file.js';
 import { withDefaults } from '../settings.js';

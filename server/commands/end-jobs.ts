@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { enteredDataDir, warn } from '../../link/serving/daemon-command.js';
 import { lockFolder } from '../../link/serving/folder-lock.js';
+import type { HelperCommand } from '../../link/serving/helper-process.js';
 import { plural } from '../../protocol/format.js';
-import type { HelperCommand } from '../helper-process.js';
 import { auditLogIn, dispatcherFor } from '../services.js';
 import { settingsOf } from './daemon.js';
 

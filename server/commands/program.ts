@@ -1,8 +1,8 @@
 import { Command } from 'commander';
+import { asNode } from '../../link/serving/helper-process.js';
 import { version } from '../../package.json';
 import { addDaemonBasics, fail } from '../../link/serving/daemon-command.js';
 import { SERVER_PORT } from '../../protocol/address.js';
-import { asNode } from '../helper-process.js';
 import { addAccessCommand } from './access.js';
 import { addBridgeCommands } from './bridge.js';
 import { addDaemonAction } from './daemon.js';

@@ -1,9 +1,7 @@
-/** The front: it starts as root to load its code and bind the ports, and gives that up before it reads from anyone. */
-import { Socket } from 'node:net';
+import { becomeFront, checkProtocol, giveUpRoot } from '../../link/serving/front/inside.js';
 import { errorMessage } from '../../protocol/errors.js';
 import { OwnNetwork } from '../network/own-network.js';
-import { giveUpRoot } from './give-up-root.js';
-import { FRONT_PROTOCOL, type FromFront, type ToFront } from './messages.js';
+import type { FromFront, ToFront } from './messages.js';
 import { Pipe } from './pipe.js';
 import { ServerLink } from './server-link.js';
 
@@ -11,22 +9,15 @@ import { ServerLink } from './server-link.js';
 const MAX_BYTES = 256 * 1024 * 1024;
 
 export function front(): void {
-  process.title = 'sysadm-front';
-  const pipe = new Pipe<ToFront, FromFront>(new Socket({ fd: 3 }), { bytes: MAX_BYTES });
-  const server = new ServerLink(pipe);
+  const warn = (problem: string): void => server.warn(problem);
+  const pipe = new Pipe<ToFront, FromFront>(becomeFront(warn), { bytes: MAX_BYTES });
+  const server: ServerLink = new ServerLink(pipe);
   let network: OwnNetwork | undefined;
-  // Unhandled, it opens Node's debugger to every local account.
-  process.on('SIGUSR1', () => {});
-  // One stranger's mishap must not end everyone's connections.
-  process.on('uncaughtException', (error) => server.warn(`Unexpected error in the front: ${error.stack}`));
 
-  async function open({ protocol, plan, account }: Extract<ToFront, { type: 'open' }>): Promise<void> {
-    if (protocol !== FRONT_PROTOCOL) throw new Error('The program has been upgraded. Restart the server.');
+  async function open({ terms, plan }: Extract<ToFront, { type: 'open' }>): Promise<void> {
+    checkProtocol(terms);
     network = new OwnNetwork(plan, server);
-    const addresses = await network.open((sockets) => {
-      const problem = giveUpRoot(account, sockets);
-      if (problem) server.warn(problem);
-    });
+    const addresses = await network.open((sockets) => giveUpRoot(terms, sockets, warn));
     pipe.send({ type: 'listening', addresses, uid: process.geteuid?.() ?? 0 });
   }
 
@@ -38,6 +29,4 @@ export function front(): void {
     else if (message.type === 'open')
       open(message).catch((error: unknown) => pipe.send({ type: 'failed', message: errorMessage(error) }));
   });
-  // A turn later, so that the server's last words have left.
-  pipe.wire.once('close', () => setImmediate(() => process.exit(0)));
 }

@@ -107,7 +107,7 @@ export class FrontLink extends EventEmitter<Events> {
     if (this.#ports) return false;
     this.#ports = message.type === 'listening' ? message.addresses.map(({ port }) => port) : [];
     if (message.type === 'listening') this.emit('listening', message);
-    else this.emit('failed', toPlainLine(message.message, 500));
+    else this.emit('failed', message.message);
     return true;
   }
 

@@ -1,13 +1,11 @@
 /** What the server and its front say to each other. Each connection has a number, which the front gives it. */
 import { isIP } from 'node:net';
 import * as z from 'zod/mini';
+import type { FrontTerms } from '../../link/serving/front/inside.js';
 import type { Address } from '../../protocol/address.js';
 import { ApiError } from '../../protocol/errors.js';
 import type { BridgePlan, NetworkPlan } from '../network/reception.js';
-import type { Account } from '../platform/types.js';
 
-/** A front is started from the program's file, which an upgrade may have replaced since the server started. */
-export const FRONT_PROTOCOL = 1;
 export const MAX_BATCHED_TEXTS = 1000;
 
 const count = z.int().check(z.gte(0));
@@ -70,7 +68,7 @@ export type ToFront =
   | EitherWay
   | Answer
   | { type: 'logged-in'; id: number }
-  | { type: 'open'; protocol: number; plan: NetworkPlan; account: Pick<Account, 'uid' | 'gid'> }
+  | { type: 'open'; terms: FrontTerms; plan: NetworkPlan }
   | { type: 'certificate'; pem: NetworkPlan['pem'] }
   | { type: 'bridges'; plan: BridgePlan }
   | { type: 'ping'; nonce: string }

@@ -2,8 +2,8 @@
  * What a server and a job host say to each other. A host takes jobs only from the server that started it. Later
  * servers, of any later release, must understand its reports, so a change that they could misread raises the version.
  */
+import type { HelperCommand } from '../../link/serving/helper-process.js';
 import type { FinalJobState, JobSpec, JobStatus } from '../../protocol/jobs.js';
-import type { HelperCommand } from '../helper-process.js';
 import type { Account } from '../platform/types.js';
 
 export const HOST_PROTOCOL = 1;

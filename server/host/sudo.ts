@@ -2,12 +2,13 @@
 import { spawn } from 'node:child_process';
 import { closeSync, constants, existsSync, openSync, writeSync } from 'node:fs';
 import { Socket } from 'node:net';
+import { SYSTEM_PATH } from '../../link/serving/helper-process.js';
 import type { Question } from '../../protocol/jobs.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { quoteForShell } from '../../protocol/shell-words.js';
 import { platform } from '../platform/platform.js';
 import { isOutOfReach } from '../platform/posix.js';
-import { askTool, SYSTEM_PATH } from '../platform/system-tool.js';
+import { askTool } from '../platform/system-tool.js';
 import type { JobFolder } from './job-folder.js';
 import { NOT_TAKEN, type Answer, type Verdict } from './messages.js';
 import type { Plan } from './start/start-step.js';

@@ -1,10 +1,10 @@
 import { EventEmitter } from 'node:events';
 import { PassThrough, type Readable, type Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { startHelper } from '../../link/serving/helper-process.js';
 import { Wire } from '../../link/wire.js';
 import { errorCode, errorMessage } from '../../protocol/errors.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
-import { startHelper } from '../helper-process.js';
 import { HostFiles, newHostId } from '../host/host-files.js';
 import { isReport } from '../host/message-checks.js';
 import {

@@ -71,7 +71,7 @@ test('a peer that does not read neither stalls others nor swells the bridge', as
   for (let turn = 0; turn < 1600; turn++) await new Promise((resolve) => server.socket.send(frame, resolve));
   server.socket.send(`${quickId}\nbehind 400 MB`);
   await expect.poll(() => quick.relayed).toHaveLength(1);
-  expect(Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${bridge.pid}/status`, 'utf8'))[1])).toBeLessThan(
-    250 * 1024,
-  );
+  expect(
+    Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${bridge.frontPid}/status`, 'utf8'))[1]),
+  ).toBeLessThan(250 * 1024);
 });

@@ -111,6 +111,17 @@ describe.skipIf(!canMakeNamespaces)("a root daemon's front, which needs root", (
       expect(told).toMatch('The front ended (SIGKILL), and is started again.');
   });
 
+  test('serves a bridge that is started as root too, and comes back there', async () => {
+    const bridge = await startRelay();
+    const daemon = await startBehind(bridge);
+    const { frontPid } = bridge;
+    expect(holdersOf(`sport = ${bridge.port}`)).toEqual([frontPid]);
+    const fields = ['Uid', 'Groups', 'NoNewPrivs'];
+    expect(statusOf(frontPid, fields)).toEqual({ Uid: ['65534'], Groups: [], NoNewPrivs: ['1'] });
+    process.kill(frontPid, 'SIGKILL');
+    await expect.poll(() => daemon.complaints.match(/relay: connected/g).length).toBe(2);
+  });
+
   test('waits for a port that another took meanwhile, and goes with a killed server', async () => {
     const { daemon } = await startLoggedIn();
     process.kill(daemon.pid, 'SIGSTOP');

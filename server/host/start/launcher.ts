@@ -1,7 +1,7 @@
 import { isAbsolute, join } from 'node:path';
+import { SYSTEM_PATH } from '../../../link/serving/helper-process.js';
 import { belowHome, type Step } from '../../../protocol/jobs.js';
 import { platform } from '../../platform/platform.js';
-import { SYSTEM_PATH } from '../../platform/system-tool.js';
 import type { Account } from '../../platform/types.js';
 import type { HostSetup } from '../messages.js';
 import { Lanes } from './lanes.js';

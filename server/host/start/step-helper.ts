@@ -7,7 +7,7 @@ import { once } from 'node:events';
 import { closeSync, openSync, readFileSync, writeSync } from 'node:fs';
 import type { Readable, Writable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { startHelper, type HelperCommand } from '../../helper-process.js';
+import { startHelper, type HelperCommand } from '../../../link/serving/helper-process.js';
 import type { Account } from '../../platform/types.js';
 import { ORDERS_FD, REPORTS_FD } from '../messages.js';
 import { keepDescriptorsFromJobs } from './descriptors.js';

@@ -1,34 +1,41 @@
 import type { ChildProcess } from 'node:child_process';
 import { existsSync } from 'node:fs';
-import { FRONT_ACCOUNT } from '../../protocol/helpers.js';
+import { readIfPresent } from '../data-folder.js';
 import { startHelper, type HelperCommand } from '../helper-process.js';
-import { platform } from '../platform/platform.js';
-import { TOOL_PATH } from '../platform/system-tool.js';
-import type { Account } from '../platform/types.js';
 
-/** Those that bear on TLS, name look-ups and proxies. The rest of the server's may be secret. */
+/** Those that bear on TLS, name look-ups and proxies. The rest of the daemon's may be secret. */
 const PASSED_ON =
   /^(NODE_OPTIONS|NODE_EXTRA_CA_CERTS|OPENSSL_\w+|SSL_CERT_\w+|RES_OPTIONS|(https|no)_proxy)$/i;
 const TLS_FLAG = /^--((no-)?tls-|openssl-|use-\w+-ca$|(enable|force)-fips$)/;
+const SETPRIV = ['/usr/bin/setpriv', '/bin/setpriv', '/run/current-system/sw/bin/setpriv'];
 const NOBODY = { uid: 65534, gid: 65534 };
 
-export async function frontAccount(): Promise<Pick<Account, 'uid' | 'gid'>> {
-  for (const name of [FRONT_ACCOUNT, 'nobody']) {
-    const { uid = 0, gid = 0 } = (await platform.findAccount(name)) ?? {};
-    if (uid !== 0 && gid !== 0) return { uid, gid };
+export interface Ids {
+  uid: number;
+  gid: number;
+}
+
+/** The local account of this name, or else nobody. */
+export function frontIds(name: string): Ids {
+  const entries = (readIfPresent('/etc/passwd') ?? '').split('\n').map((line) => line.split(':'));
+  for (const wanted of [name, 'nobody']) {
+    const [uid = 0, gid = 0] =
+      entries
+        .find(([known]) => known === wanted)
+        ?.slice(2, 4)
+        .map(Number) ?? [];
+    if (uid > 0 && gid > 0) return { uid, gid };
   }
   return NOBODY;
 }
 
 /** Linux keeps this flag for each thread, so it has to be set before Node has started any. */
 function withoutNewPrivileges(): string[] {
-  const tool = TOOL_PATH.split(':')
-    .map((folder) => `${folder}/setpriv`)
-    .find(existsSync);
-  return tool && process.platform === 'linux' ? [tool, '--no-new-privs'] : [];
+  const tool = process.platform === 'linux' && SETPRIV.find(existsSync);
+  return tool ? [tool, '--no-new-privs'] : [];
 }
 
-/** Its descriptor 3 is the pipe. It has no terminal, and none of the server's files. */
+/** Its descriptor 3 is the pipe. It has no terminal, and none of the daemon's files. */
 export function startFrontProcess(helper: HelperCommand): ChildProcess {
   const [node = '', ...rest] = helper.words;
   const flags = process.execArgv.filter((flag) => TLS_FLAG.test(flag));

@@ -1,9 +1,10 @@
 import { spawn, type ChildProcess, type SpawnOptions } from 'node:child_process';
 import { existsSync } from 'node:fs';
-import { helperNames, type HelperName } from '../protocol/helpers.js';
-import { SYSTEM_PATH } from './platform/system-tool.js';
+import { helperNames, type HelperName } from '../../protocol/helpers.js';
 
-/** How to run the server's program again. */
+export const SYSTEM_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
+
+/** How to run the daemon's program again. */
 export interface HelperCommand {
   /** A helper's name is added to these. */
   words: string[];
