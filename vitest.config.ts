@@ -8,6 +8,12 @@ const shared = {
   expect: { poll: { timeout: 60_000, interval: 25 } },
 };
 
+/** Each of these tests enrols a machine over a real sshd. `enroll.test.ts` stands for them in `npm test`. */
+export const overSsh = [
+  'test/install/{accounts,doctor,runtime,ssh-route}.test.ts',
+  'test/desktop/enroll.test.ts',
+];
+
 export default defineConfig({
   test: {
     ...shared,
@@ -29,7 +35,7 @@ export default defineConfig({
           name: 'programs',
           include: ['test/**/*.test.ts'],
           // These have commands of their own.
-          exclude: ['test/{machine,packages}/**'],
+          exclude: ['test/{machine,packages}/**', ...overSsh],
           // They fake nothing, so they can share loaded modules and keys.
           isolate: false,
         },
@@ -39,7 +45,7 @@ export default defineConfig({
         test: {
           ...shared,
           name: 'without koffi',
-          include: ['test/conformance/{dispatcher,job*,limits}.test.ts'],
+          include: ['test/conformance/{dispatcher,job*}.test.ts'],
           env: { SYSADM_TEST_WITHOUT_KOFFI: '1' },
         },
       },

@@ -1,5 +1,5 @@
 /** A request by REST is the same as one over a WebSocket, but its login does not last to the next. */
-import { bodyLimit } from '../link/serving/listener.js';
+import { bodyLimit } from '../link/serving/message-limits.js';
 import { PendingChallenge } from '../link/serving/pending-challenge.js';
 import { ApiError } from '../protocol/errors.js';
 import { MAX_REQUEST_VALUES, parseJson } from '../protocol/messages.js';

@@ -1,7 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Channel } from '../link/channel.js';
-import { MAX_BYTES_BEFORE_LOGIN, TOO_LARGE_BEFORE_LOGIN } from '../link/serving/accepted-channel.js';
-import { MAX_MESSAGE_BYTES } from '../link/serving/listener.js';
+import {
+  MAX_BYTES_BEFORE_LOGIN,
+  MAX_MESSAGE_BYTES,
+  TOO_LARGE_BEFORE_LOGIN,
+} from '../link/serving/message-limits.js';
 import { PendingChallenge } from '../link/serving/pending-challenge.js';
 import { Streams } from '../link/streams/streams.js';
 import { ApiError } from '../protocol/errors.js';

@@ -2,9 +2,8 @@ import type { Socket } from 'node:net';
 import type { WebSocket } from 'ws';
 import { WebSocketChannel, type Channel } from '../channel.js';
 import type { Connection } from './connections.js';
+import { MAX_BYTES_BEFORE_LOGIN, TOO_LARGE_BEFORE_LOGIN } from './message-limits.js';
 
-export const MAX_BYTES_BEFORE_LOGIN = 64 * 1024;
-export const TOO_LARGE_BEFORE_LOGIN = `Before login a message may be at most ${MAX_BYTES_BEFORE_LOGIN / 1024} KiB.`;
 const MAX_UNREAD_PONGS = 100;
 const GOODBYE_PATIENCE_MS = 1000;
 const closeCodes = { policy: 1008, tooLarge: 1009 };

@@ -8,11 +8,10 @@ import type { Address } from '../../protocol/address.js';
 import { ApiError, errorCode, errorMessage, SysadmError } from '../../protocol/errors.js';
 import { errorArgs } from '../../protocol/messages.js';
 import type { Channel } from '../channel.js';
-import { acceptedChannel, MAX_BYTES_BEFORE_LOGIN, TOO_LARGE_BEFORE_LOGIN } from './accepted-channel.js';
+import { acceptedChannel } from './accepted-channel.js';
 import { Connections, type Connection, type ConnectionLimits } from './connections.js';
 import type { TlsIdentity } from './tls-identity.js';
 
-export const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
 /** No certificate authority is trusted, so none is loaded. */
 const TLS_TERMS: SecureContextOptions = { minVersion: 'TLSv1.2', ca: [] };
 
@@ -45,13 +44,6 @@ function refusalOfWebPage(headers: IncomingHttpHeaders): ApiError | undefined {
   if (origin.includes(':') || origin === 'null' || (site && site !== 'none')) {
     return new ApiError(403, 'Requests from web pages are refused. Send no Origin header.');
   }
-}
-
-export function bodyLimit(isLoggedIn: boolean): { bytes: number; refusal(): ApiError } {
-  return {
-    bytes: isLoggedIn ? MAX_MESSAGE_BYTES : MAX_BYTES_BEFORE_LOGIN,
-    refusal: () => new ApiError(413, isLoggedIn ? 'A request may be at most 4 MiB.' : TOO_LARGE_BEFORE_LOGIN),
-  };
 }
 
 /** Node has no public way to it. */

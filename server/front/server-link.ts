@@ -1,7 +1,7 @@
 /** The front's end of the pipe: the server's reception, as the network sees it from there. */
 import { createPublicKey } from 'node:crypto';
 import type { Channel } from '../../link/channel.js';
-import { MAX_MESSAGE_BYTES } from '../../link/serving/listener.js';
+import { MAX_MESSAGE_BYTES } from '../../link/serving/message-limits.js';
 import { ApiError } from '../../protocol/errors.js';
 import type { Arrival, LinkWish, Reception, RestLane, SealLink } from '../network/reception.js';
 import type { FromFront, ToFront } from './messages.js';

@@ -1,6 +1,7 @@
 /** HTTP's part of REST: `PUT /NAMESPACE/NAME`, with `args` as the body. */
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { bodyLimit, sendJson } from '../../link/serving/listener.js';
+import { sendJson } from '../../link/serving/listener.js';
+import { bodyLimit } from '../../link/serving/message-limits.js';
 import { ApiError } from '../../protocol/errors.js';
 import { errorArgs } from '../../protocol/messages.js';
 import type { RestHead, RestLane } from './reception.js';

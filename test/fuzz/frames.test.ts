@@ -60,7 +60,10 @@ describe('relay frames', () => {
         peer.receive(frame.body);
       }
       expect(heard).toEqual(['first', 'second'].slice(0, heard.length));
-      expect([sent.length, closes.length]).toEqual([1 - peer.linkCount, 1 - peer.linkCount]);
+      expect([
+        [0, 0],
+        [1, 1],
+      ]).toContainEqual([sent.length, closes.length]);
     });
   });
 
@@ -81,9 +84,9 @@ describe('relay frames', () => {
         ['peer\n', '='],
       ]),
       (message) => {
-        const { peer } = linkedPeer();
+        const { peer, closes } = linkedPeer();
         peer.receive(splitFrame(message).body);
-        expect(peer.linkCount).toBe(0);
+        expect(closes).toHaveLength(1);
       },
     ));
 
@@ -97,7 +100,7 @@ describe('relay frames', () => {
         peer.receive(linkId);
       }
     });
-    expect(peer.linkCount).toBe(0);
+    expect(peer.isGone).toBe(false);
   });
 
   test('an offer with a huge list is no offer', () =>

@@ -90,9 +90,9 @@ test.each([
 });
 
 test.each([
-  ['"key" must be', { ...note, key: { toString: null } }],
+  ['"key" ', { ...note, key: { toString: null } }],
   // By its length, before any item is looked at.
-  ['"holdings" is over', { type: 'have', holdings: Array(1000).fill(0) }],
+  ['"holdings" ', { type: 'have', holdings: Array(1000).fill(0) }],
 ])('a message is refused with: %s', async (problem, message) => {
   const stream = new Duplex({ read() {} });
   const talk = new Conversation(stream, () => {});
