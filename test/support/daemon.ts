@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { projectRoot } from '../../build/bundles.js';
 import { probeFingerprint } from '../../link/dial.js';
-import { servedFingerprint } from '../../link/serving/tls-identity.js';
+import { readIfPresent } from '../../link/serving/data-folder.js';
 import { send } from '../../server/platform/posix.js';
 import { quickEnvironment } from './environment.js';
 import { scratchFolder } from './scratch.js';
@@ -147,7 +147,7 @@ export async function startDaemon({
   await start();
   daemon.fingerprint =
     prefix.length > 0 || !daemon.port || host !== '127.0.0.1'
-      ? servedFingerprint(dataDir)
+      ? (readIfPresent(join(dataDir, 'fingerprint')) ?? (await daemon.command('fingerprint')).stdout).trim()
       : await probeFingerprint({ host, port: daemon.port });
   return daemon;
 }
