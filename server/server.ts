@@ -26,6 +26,16 @@ function planFor({ settings, identity }: Services): NetworkPlan {
   };
 }
 
+/** So that one chore that keeps failing stops none of the others. */
+function failureOf(chore: () => void): string[] {
+  try {
+    chore();
+    return [];
+  } catch (error) {
+    return [errorMessage(error)];
+  }
+}
+
 /** A running server: its ports, its bridges and their sessions. */
 export class Server {
   readonly services: Services;
@@ -134,15 +144,14 @@ export class Server {
     for (const session of this.#sessions.open) session.review();
     logins.forgetLapsed();
     audit.catchUp();
-    try {
-      dispatcher.maintain();
-      keys.records.refresh();
-      authenticator.reviewLogins();
-      this.#followBridges();
-    } catch (error) {
-      if (errorMessage(error) !== this.#upkeepProblem)
-        warn(`Upkeep failed: ${(this.#upkeepProblem = errorMessage(error))}`);
-    }
+    const problems = [
+      () => keys.records.refresh(),
+      () => authenticator.reviewLogins(),
+      () => this.#followBridges(),
+      () => dispatcher.maintain(),
+    ].flatMap(failureOf);
+    if (problems.length > 0 && problems.join(' ') !== this.#upkeepProblem)
+      warn(`Upkeep failed: ${(this.#upkeepProblem = problems.join(' '))}`);
   }
 
   async #close(keepsJobs: boolean): Promise<void> {

@@ -58,6 +58,7 @@ export const keys: Handlers<'keys'> = {
     const records = [...services.dispatcher.history.open.values()].filter(
       ({ status, key }) => status.user === owner && (scope === 'account' || key === listed.fingerprint),
     );
-    return cancelJobs(call, records).then(() => ({ cancelled: records.map(({ status }) => status.id) }));
+    void cancelJobs(call, records);
+    return { cancelled: records.map(({ status }) => status.id) };
   },
 };
