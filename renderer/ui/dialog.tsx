@@ -14,6 +14,8 @@ interface OpenDialog {
 
 const stack = createStore<OpenDialog[]>([]);
 const CloseContext = createContext<() => void>(() => {});
+/** A list of choices does not take the focus from Cancel where Enter would do harm. */
+const FIRST_FOCUS = 'input, textarea, form:not([data-dangerous="true"]) select, [data-first="true"]';
 let nextKey = 0;
 
 /** Shows a modal dialog, above any that is open. Resolves when it has closed. */
@@ -37,7 +39,7 @@ function Modal({ dialog }: { dialog: OpenDialog }): ReactNode {
   const titleId = useId();
   useEffect(() => {
     element.current?.showModal();
-    element.current?.querySelector<HTMLElement>('input, select, textarea, [data-first="true"]')?.focus();
+    element.current?.querySelector<HTMLElement>(FIRST_FOCUS)?.focus();
   }, []);
   function remove(): void {
     stack.set(stack.get().filter((other) => other !== dialog));
@@ -99,6 +101,7 @@ export function DialogForm({
   return (
     <form
       className="stack"
+      data-dangerous={isDangerous}
       onSubmit={(event) => {
         event.preventDefault();
         if (!isBusy) void submit();

@@ -154,6 +154,7 @@ test('keys: export, delete, import, register, rotate past an offline machine, an
   await openTab(page, 'Keys');
   await click(rowOf(page, 'in use'), 'Revoke…');
   await see(dialogOf(page), 'You will be locked out');
+  expect(await page.evaluate('document.activeElement.textContent')).toBe('Cancel');
   await dialogOf(page).getByLabel('Jobs and terminals').selectOption('End those started with this key');
   await submit(page, 'Revoke');
   await see(page, 'The key is revoked, and 0 jobs cancelled.');
