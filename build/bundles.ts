@@ -103,16 +103,33 @@ function sourceTime(): string {
   return stdout?.trim() ?? '';
 }
 
+/**
+ * Other characters make Node read a file more slowly, and some would end the comment that a line is. esbuild leaves
+ * them only in comments and regular expressions, where an escape is the same, and in `String.raw`.
+ */
+function toAscii(code: string): string {
+  if (/String\.raw`[^`]*[^`\n\t -~]/.test(code))
+    throw new Error('A String.raw holds a character beyond ASCII.');
+  return code.replace(/[^\n\t -~]/g, (found) => `\\u${found.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
 async function bundleCli(options: (own: BuildOptions) => BuildOptions): Promise<void> {
   const textOf = async (own: BuildOptions): Promise<string> =>
     (await build({ ...options(own), write: false })).outputFiles[0]?.text ?? '';
   const [launcher, program] = await Promise.all([
     textOf(command('cli/launcher.ts', 'sysadm')),
-    textOf({ ...command('cli/entry.ts', 'sysadm'), banner: {} }),
+    // Node reads the whole file at each start. Names are kept, for the log's stack traces.
+    textOf({
+      ...command('cli/entry.ts', 'sysadm'),
+      banner: {},
+      minifyWhitespace: true,
+      minifySyntax: true,
+      lineLimit: 400,
+    }),
   ]);
-  // These would end the comment that a line is.
-  if (/[\r\u2028\u2029]/.test(program)) throw new Error('The CLI holds a line end other than a newline.');
-  const lines = program.split('\n').map((line) => `${PROGRAM_MARK}${line}\n`);
+  const lines = toAscii(program)
+    .split('\n')
+    .map((line) => `${PROGRAM_MARK}${line}\n`);
   writeFileSync(join(projectRoot, 'dist/sysadm.cjs'), launcher + lines.join(''), { mode: 0o755 });
 }
 

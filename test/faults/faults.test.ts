@@ -94,6 +94,7 @@ async function injectFaults(servers, clientProcess, jobsStarted) {
     serverKills: 0,
     upgrades: 0,
     hostKills: 0,
+    frontKills: 0,
     clientKills: 0,
   };
   const faults = {
@@ -124,6 +125,9 @@ async function injectFaults(servers, clientProcess, jobsStarted) {
       const host = busy() ?? server.hosts()[0];
       if (host && send(host.pid, 'SIGKILL')) killedHosts.add(host.id);
     },
+    // Only a root server has one.
+    frontKills: ({ server: { pid, frontPid }, proxy }) =>
+      frontPid === pid ? proxy.cut() : void send(frontPid, 'SIGKILL'),
     clientKills: () => clientProcess.restart(),
   };
   const round = [
@@ -135,7 +139,7 @@ async function injectFaults(servers, clientProcess, jobsStarted) {
     'clientKills',
     'stalls',
     'upgrades',
-    'cuts',
+    'frontKills',
   ];
   for (let count = 1, startedAtLastFault = 0; jobsStarted() < JOBS; count++) {
     // Faults keep pace with the jobs, so that a slow machine sees as many of each.
@@ -265,6 +269,7 @@ test(
         tally.serverKills,
         tally.upgrades,
         tally.hostKills,
+        tally.frontKills,
         tally.clientKills,
       ),
     ).toBeGreaterThan(0);
