@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { projectRoot } from '../../../build/bundles.js';
+import { PROGRAM_MARK } from '../../../cli/program-mark.js';
 import { scratchFolder } from '../../support/scratch.js';
 
 export function pack(folder) {
@@ -37,7 +38,8 @@ export function anotherRelease() {
     /** Gives a pinned package the hashes of another. */
     repin(pinned, packed) {
       const client = join(dist, 'sysadm.cjs');
-      let text = readFileSync(client, 'utf8');
+      // The build may have broken a line within a hash.
+      let text = readFileSync(client, 'utf8').replaceAll(`\\\n${PROGRAM_MARK}`, '');
       for (const key of ['integrity', 'binarySha256'])
         if (pinned[key]) text = text.replace(pinned[key], packed[key]);
       writeFileSync(client, text);
