@@ -50,8 +50,8 @@ export class AccountRules {
   async judge(service: string | undefined, account: Account, address: string): Promise<Ruling> {
     const isLocal = isLocalAccount(account.name);
     // A container may run under a uid that has no name.
-    if (!service || account.name === String(account.uid) || (isLocal && !canPamReadShadowOf(account)))
-      return 'allowed';
+    const isNameless = account.uid === process.geteuid?.() && account.name === String(account.uid);
+    if (!service || isNameless || (isLocal && !canPamReadShadowOf(account))) return 'allowed';
     const [order, wereLoginsOff] = [{ service, user: account.name, address }, areLoginsOff()];
     if (isLocal && !wereLoginsOff && goesByShadowAlone(service)) return this.#judgeByShadow(order);
     const verdict = await this.#ask(order);

@@ -157,6 +157,14 @@ describe.skipIf(!canMakeNamespaces)('with real accounts, which need root', () =>
     expect(statusOf(await tryKey(daemon))).toBe(200);
   });
 
+  test("an account that is named by its uid is not spared PAM's rules", async () => {
+    const pamService = `${UNIX_AUTH}account required pam_deny.so\n`;
+    const { accounts, daemon } = await startWithAccounts({}, {}, { pamService });
+    accounts.run("echo '54321:*:54321:27::/:/bin/sh' >> /etc/passwd");
+    registerKey(daemon, '54321');
+    expect((await tryKey(daemon)).args).toMatchObject({ code: 401, detail: expect.stringContaining('PAM') });
+  });
+
   test('a server whose uid has no name lets its key in', async () => {
     const accounts = await createAccounts({}, { pamService: '' });
     const dataDir = join(scratchFolder(), 'data');
