@@ -12,7 +12,7 @@ import type { ListedKey } from '../link/serving/key-list.js';
 import type { Accepted } from '../link/serving/listener.js';
 import type { Lockout } from '../link/serving/lockout.js';
 import { PendingChallenge } from '../link/serving/pending-challenge.js';
-import { ApiError, errorMessage } from '../protocol/errors.js';
+import { ApiError, asApiError, errorMessage } from '../protocol/errors.js';
 import { errorTo, isRecord, parseMessage, responseTo, type Message } from '../protocol/messages.js';
 import { Member, type Switchboard } from './switchboard.js';
 
@@ -72,9 +72,7 @@ export class Visitor {
       this.#handle((request = message));
     } catch (error) {
       if (!(error instanceof ApiError)) this.#parts.log(`A request failed: ${errorMessage(error)}`);
-      this.#send(
-        errorTo(request, error instanceof ApiError ? error : new ApiError(500, 'The bridge failed.')),
-      );
+      this.#send(errorTo(request, asApiError(error, 'The bridge failed.')));
     }
   }
 

@@ -26,6 +26,11 @@ export class ApiError extends Error {
   }
 }
 
+/** What a peer is told of a failure. Of an unforeseen one, that is only `detail`. */
+export function asApiError(error: unknown, detail: string): ApiError {
+  return error instanceof ApiError ? error : new ApiError(500, detail);
+}
+
 export type ErrorCode =
   | 'invalid'
   | 'not-found'

@@ -3,10 +3,9 @@ import { isIP } from 'node:net';
 import * as z from 'zod/mini';
 import type { FrontTerms } from '../../link/serving/front/inside.js';
 import type { Address } from '../../protocol/address.js';
-import { ApiError } from '../../protocol/errors.js';
+import { asApiError } from '../../protocol/errors.js';
 import type { BridgePlan, NetworkPlan } from '../network/reception.js';
-
-export const MAX_BATCHED_TEXTS = 1000;
+import { MAX_BATCHED_TEXTS } from './pipe.js';
 
 const count = z.int().check(z.gte(0));
 const text = (most: number): z.ZodMiniString => z.string().check(z.maxLength(most));
@@ -75,7 +74,7 @@ export type ToFront =
   | { type: 'stop-listening' };
 
 export function refusalFor(id: number, error: unknown): Answer {
-  const { status, message } = error instanceof ApiError ? error : new ApiError(500, 'The server failed.');
+  const { status, message } = asApiError(error, 'The server failed.');
   return { type: 'refusal', id, status, detail: message };
 }
 

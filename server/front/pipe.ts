@@ -1,7 +1,8 @@
 import type { Duplex } from 'node:stream';
 import { Wire, type WireLimits } from '../../link/wire.js';
-import { MAX_BATCHED_TEXTS, type EitherWay } from './messages.js';
+import type { EitherWay } from './messages.js';
 
+export const MAX_BATCHED_TEXTS = 1000;
 const MAX_BATCHED_LENGTH = 64 * 1024;
 /** What keeping a message costs besides its text, so that tiny ones count too. */
 const MESSAGE_OVERHEAD = 512;

@@ -4,7 +4,7 @@ import { hostname } from 'node:os';
 import type { Peer } from '../../link/relay/peer.js';
 import { makeOffer, SECRET_BYTES, type Hello } from '../../link/relay/sealing.js';
 import { helloSchema, offerArgs } from '../../link/relay/stage-one.js';
-import { ApiError, errorMessage } from '../../protocol/errors.js';
+import { ApiError, asApiError, errorMessage } from '../../protocol/errors.js';
 import { errorTo, parseMessage, responseTo, type Message } from '../../protocol/messages.js';
 import type { LinkPlaces } from './link-places.js';
 import type { Reception, SealLink } from './reception.js';
@@ -81,7 +81,7 @@ export function servePeer(peer: Peer, parts: BridgeParts): void {
       (offer) => send(responseTo(request, offer)),
       (error: unknown) => {
         if (!(error instanceof ApiError)) parts.report(`A link failed: ${errorMessage(error)}`);
-        send(errorTo(request, error instanceof ApiError ? error : new ApiError(500, 'The link failed.')));
+        send(errorTo(request, asApiError(error, 'The link failed.')));
       },
     );
   });

@@ -2,7 +2,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { sendJson } from '../../link/serving/listener.js';
 import { bodyLimit } from '../../link/serving/message-limits.js';
-import { ApiError } from '../../protocol/errors.js';
+import { ApiError, asApiError } from '../../protocol/errors.js';
 import { errorArgs } from '../../protocol/messages.js';
 import type { RestHead, RestLane } from './reception.js';
 
@@ -58,7 +58,7 @@ export class RestRequests {
       try {
         sendJson(response, 200, await this.#answer(request));
       } catch (error) {
-        const refusal = error instanceof ApiError ? error : new ApiError(500, 'The request failed.');
+        const refusal = asApiError(error, 'The request failed.');
         // A body that was not read must not be, however large.
         sendJson(response, refusal.status, errorArgs(refusal), {
           ...extraHeaders[refusal.status],
