@@ -1,4 +1,4 @@
-import { join, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import type { Client, ClientOptions } from './api.js';
 import { BridgeConnections } from './bridges/bridge-connections.js';
 import { BridgeStore } from './bridges/bridge-store.js';
@@ -16,7 +16,7 @@ import { MachineStore } from './machines/machine-store.js';
 import { createMachinesApi } from './machines/machines.js';
 import { defaultHome } from './profile.js';
 import { watchProfile } from './profile-watch.js';
-import { launchIdleExitingServer } from './routes/embedded.js';
+import { embeddedFolder, launchIdleExitingServer } from './routes/embedded.js';
 import { Routes } from './routes/routes.js';
 import { SshWays } from './routes/ssh-ways.js';
 import { Driver } from './runs/driver.js';
@@ -57,7 +57,7 @@ export function openClient(options: ClientOptions = {}): Client {
     isResident,
   });
   const embedded = {
-    dataDir: join(home, 'server'),
+    dataDir: embeddedFolder(home, database),
     launch: options.launchEmbedded ?? launchIdleExitingServer,
   };
   const routes = new Routes({

@@ -1,8 +1,8 @@
 import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { projectRoot } from '../../build/bundles.js';
+import { cacheFolder } from '../../build/setup/cache.js';
 import { nodeBuilds } from '../../client/enroll/runtime/pins.js';
 import { Supplies } from '../../client/enroll/runtime/supplies.js';
 import { machineId, serverArguments, siteFor, type InstallRecord, type Site } from '../../installer/site.js';
@@ -28,10 +28,7 @@ export async function install(home: string): Promise<Installation> {
   const platform = `${process.platform}-${process.arch}`;
   const build = nodeBuilds[platform];
   if (!build) throw new Error(`Enrolling brings no Node for ${platform}.`);
-  const supplies = new Supplies(
-    join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'sysadm'),
-    undefined,
-  );
+  const supplies = new Supplies(cacheFolder, undefined);
   const site: Site = siteFor(false, home);
   const node = join(site.runtimeDir, 'node');
   put(node, gunzipSync((await supplies.pinnedRuntime(build, () => {})).packed));

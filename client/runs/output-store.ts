@@ -93,12 +93,12 @@ export class OutputStore {
     let start: number | undefined;
     let next = offset;
     while (start === undefined || next < start + maxBytes) {
-      const row = this.#database.get<{ end_offset: number; bytes: ArrayBuffer }>(
+      const row = this.#database.get<{ end_offset: number; bytes: ArrayBuffer | Uint8Array }>(
         'SELECT end_offset, bytes FROM output WHERE run = ? AND position = ? AND end_offset > ? ORDER BY end_offset LIMIT 1',
         ...[seq, position, next],
       );
       if (!row) break;
-      const bytes = new Uint8Array(row.bytes);
+      const bytes = row.bytes instanceof Uint8Array ? row.bytes : new Uint8Array(row.bytes);
       const rowStart = row.end_offset - bytes.length;
       // The driving process may trim between two of these reads.
       if (start !== undefined && rowStart > next) break;

@@ -1,14 +1,14 @@
-import Sqlite from 'libsql';
 import { existsSync, mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { errorMessage, SysadmError } from '../../protocol/errors.js';
 import { newId } from '../store/ids.js';
+import { openSqlite } from '../store/sqlite.js';
 
 /** Gives the function that unlocks, or throws if the file is locked. */
 function lock(path: string): () => void {
-  const file = new Sqlite(path);
+  const file = openSqlite(path);
   try {
-    file.exec('PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE');
+    file.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE');
   } catch (error) {
     file.close();
     throw error;

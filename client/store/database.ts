@@ -1,10 +1,10 @@
-import Sqlite from 'libsql';
 import { closeSync, existsSync, mkdirSync, openSync, renameSync, statfsSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { errorCode, errorMessage, SysadmError } from '../../protocol/errors.js';
+import { isOnNetwork } from './network-folder.js';
 import { migrations } from './schema.js';
+import { failureOf, openSqlite, type RunResult, type Sqlite, type Statement, type Value } from './sqlite.js';
 
-type Value = string | number | Buffer | null;
 export type Topic = 'machines' | 'bridges' | 'identities' | 'saved' | 'runs' | 'history';
 
 const FILE_NAME = 'profile.db';
@@ -14,7 +14,7 @@ const BUSY_TIMEOUT_MS = 15_000;
 const SCRUB_BUSY_TIMEOUT_MS = 250;
 
 function storageError(path: string, error: unknown): SysadmError {
-  const isFull = ['SQLITE_FULL', 'ENOSPC', 'EDQUOT'].includes(errorCode(error) ?? '');
+  const isFull = failureOf(error) === 'full' || ['ENOSPC', 'EDQUOT'].includes(errorCode(error) ?? '');
   const full = errorCode(error) === 'EDQUOT' ? 'your disk quota is used up' : 'the disk is full';
   const cause = isFull ? `${full}. Free some space` : errorMessage(error);
   return Object.assign(new SysadmError('storage', `Cannot use ${path}: ${cause}.`), { cause: error });
@@ -22,9 +22,13 @@ function storageError(path: string, error: unknown): SysadmError {
 
 /** The profile's SQLite file, which several processes use at once. */
 export class Database {
+  /** Other computers may use it too. */
+  readonly isOnNetwork: boolean;
+
   readonly #path: string;
-  readonly #sqlite: Sqlite.Database;
-  readonly #statements = new Map<string, Sqlite.Statement>();
+  readonly #sqlite: Sqlite;
+  readonly #statements = new Map<string, Statement>();
+  readonly #keepsWal: boolean = false;
   #isOpen = true;
 
   /** A file that is no database is set aside, never deleted, and `onDamaged` says so. */
@@ -40,9 +44,9 @@ export class Database {
     try {
       return new Database(path);
     } catch (error) {
-      if (!/^SQLITE_(NOTADB|CORRUPT)/.test(errorCode((error as Error).cause) ?? '')) throw error;
+      if (failureOf((error as Error).cause) !== 'damaged') throw error;
       const kept = `${path}.damaged-${Date.now()}`;
-      for (const suffix of ['', '-wal', '-shm'])
+      for (const suffix of ['', '-wal', '-shm', '-journal'])
         if (existsSync(path + suffix)) renameSync(path + suffix, kept + suffix);
       onDamaged(
         `The profile's database was damaged, so a new one was started. The old file is kept as ${kept}.`,
@@ -53,11 +57,15 @@ export class Database {
 
   private constructor(path: string) {
     this.#path = path;
-    this.#sqlite = this.#guard(() => new Sqlite(path));
+    this.isOnNetwork = isOnNetwork(dirname(path));
+    this.#sqlite = this.#guard(() => openSqlite(path));
     try {
-      this.exec(`PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS}; PRAGMA foreign_keys = ON`);
+      // Without fullfsync, macOS leaves a flushed write in the drive's cache.
+      this.exec(`PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS}; PRAGMA foreign_keys = ON; PRAGMA fullfsync = ON`);
       if (this.#version() !== migrations.length) this.#migrate();
-      this.exec('PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 33554432');
+      if (this.isOnNetwork) this.#leaveWal();
+      this.#keepsWal = this.get<{ journal_mode: string }>('PRAGMA journal_mode')?.journal_mode === 'wal';
+      this.exec(`${this.#synchronous(false)}; PRAGMA journal_size_limit = 33554432`);
     } catch (error) {
       this.close();
       throw error;
@@ -76,7 +84,7 @@ export class Database {
     return this.all<Row>(sql, ...values)[0];
   }
 
-  run(sql: string, ...values: Value[]): Sqlite.RunResult {
+  run(sql: string, ...values: Value[]): RunResult {
     return this.#guard(() => this.#statement(sql).run(values));
   }
 
@@ -87,7 +95,7 @@ export class Database {
   /** One transaction. Any survives the death of the process; a `durable` one survives a power cut too. */
   write<Result>(work: () => Result, durable: boolean = true): Result {
     if (this.#guard(() => this.#sqlite.inTransaction)) return work();
-    this.exec(`PRAGMA synchronous = ${durable ? 'FULL' : 'NORMAL'}; BEGIN IMMEDIATE`);
+    this.exec(`${this.#synchronous(durable)}; BEGIN IMMEDIATE`);
     try {
       const result = work();
       this.exec('COMMIT');
@@ -169,6 +177,21 @@ export class Database {
     this.#statements.clear();
   }
 
+  /** Without a WAL, a power cut could damage a file that was flushed less. */
+  #synchronous(durable: boolean): string {
+    return `PRAGMA synchronous = ${durable || !this.#keepsWal ? 'FULL' : 'NORMAL'}`;
+  }
+
+  /** A WAL's index is shared memory, which two computers cannot share. */
+  #leaveWal(): void {
+    try {
+      this.#impatiently(() => this.exec('PRAGMA journal_mode = DELETE'));
+    } catch (error) {
+      // An older release has it open. The next start tries again.
+      if (failureOf((error as Error).cause) !== 'busy') throw error;
+    }
+  }
+
   #impatiently<Result>(work: () => Result): Result {
     this.exec(`PRAGMA busy_timeout = ${SCRUB_BUSY_TIMEOUT_MS}`);
     try {
@@ -191,10 +214,11 @@ export class Database {
     // Entering WAL mode does not wait for other processes by itself.
     for (const deadline = performance.now() + BUSY_TIMEOUT_MS; ;) {
       try {
-        this.exec('PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL');
+        this.exec('PRAGMA auto_vacuum = INCREMENTAL');
+        if (!this.isOnNetwork) this.exec('PRAGMA journal_mode = WAL');
         break;
       } catch (error) {
-        if (errorCode((error as Error).cause) !== 'SQLITE_BUSY' || performance.now() > deadline) throw error;
+        if (failureOf((error as Error).cause) !== 'busy' || performance.now() > deadline) throw error;
         Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
       }
     }
@@ -204,7 +228,7 @@ export class Database {
     });
   }
 
-  #statement(sql: string): Sqlite.Statement {
+  #statement(sql: string): Statement {
     const statement = this.#statements.get(sql) ?? this.#sqlite.prepare(sql);
     this.#statements.set(sql, statement);
     return statement;

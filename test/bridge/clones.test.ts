@@ -1,6 +1,6 @@
-import Sqlite from 'libsql';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { openSqlite } from '../../client/store/sqlite.js';
 import { canMakeNamespaces } from '../support/accounts.js';
 import { asHost, cloneDataOf } from '../support/clones.js';
 import { startDaemon } from '../support/daemon.js';
@@ -103,7 +103,7 @@ test.skipIf(!canMakeNamespaces)(
     const { profile, original, startClone, addBridge, who } = await setUp();
     await addBridge();
     // As the first release leaves a profile.
-    new Sqlite(join(profile.home, 'profile.db')).exec(
+    openSqlite(join(profile.home, 'profile.db')).exec(
       "DELETE FROM settings WHERE name LIKE 'machine/%/host'",
     );
     await startClone(asHost('vm-b'));

@@ -1,8 +1,8 @@
-import Sqlite from 'libsql';
 import { createPrivateKey } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { openSqlite } from '../../client/store/sqlite.js';
 import { createProfile, testKey } from '../support/profile.js';
 
 test('private keys are stored encrypted, in files that only their owner can read', async () => {
@@ -14,6 +14,8 @@ test('private keys are stored encrypted, in files that only their owner can read
   expect(stored.includes(testKey().publicKey.split('\n')[1])).toBe(true);
   for (const secret of [der.subarray(600, 630), der.subarray(600, 630).toString('base64')])
     expect(stored.includes(secret)).toBe(false);
+  // Windows has no modes. There the profile has the access list of the account's own folder.
+  if (process.platform === 'win32') return;
   for (const file of [profile.home, ...files]) expect(statSync(file).mode & 0o077).toBe(0);
 });
 
@@ -57,7 +59,7 @@ test.each([
 test("a newer release's database is left alone", async () => {
   const profile = createProfile();
   await profile.sysadm(['machine', 'list']);
-  const database = new Sqlite(join(profile.home, 'profile.db'));
+  const database = openSqlite(join(profile.home, 'profile.db'));
   database.exec('PRAGMA user_version = 99');
   database.close();
   expect(() => profile.open()).toThrow('written by a newer SysAdm');

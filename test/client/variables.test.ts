@@ -1,9 +1,9 @@
-import Sqlite from 'libsql';
 import { once } from 'node:events';
 import { existsSync, statSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { openSqlite } from '../../client/store/sqlite.js';
 import { openClient } from '../../library/client.js';
 import { createKeychainProfile } from '../release/support/site.js';
 import { addServers } from '../support/fleet.js';
@@ -21,7 +21,7 @@ const runWithSecret = (client, more = {}) =>
 const rerun = async (client, { id }) => (await finish(client, await client.runs.rerun(id, 'all'))).state;
 
 function execute(profile, sql) {
-  const database = new Sqlite(join(profile.home, 'profile.db'));
+  const database = openSqlite(join(profile.home, 'profile.db'));
   database.exec(`PRAGMA busy_timeout = 15000; ${sql}`);
   database.close();
 }

@@ -70,7 +70,7 @@ async function startClientProcess(profile, args) {
     outfile,
     bundle: true,
     platform: 'node',
-    external: ['libsql'],
+    define: { 'import.meta.filename': '__filename' },
     logLevel: 'error',
   });
   const crashes = [];

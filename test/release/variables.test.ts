@@ -1,6 +1,6 @@
-import Sqlite from 'libsql';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { openSqlite } from '../../client/store/sqlite.js';
 import { fileOf } from '../bridge/relay.js';
 import { canMakeNamespaces, holdNamespaces } from '../support/accounts.js';
 import { createProfile, testKey } from '../support/profile.js';
@@ -14,7 +14,7 @@ const runWithSecret = async (sysadm, flags = '--json') =>
   sysadm.ok(`run --env TOKEN=${SECRET} ${flags} --shell --`, NEEDS_SECRET);
 
 function openDatabase(profile) {
-  const database = new Sqlite(join(profile.home, 'profile.db'));
+  const database = openSqlite(join(profile.home, 'profile.db'));
   database.exec('PRAGMA busy_timeout = 15000');
   onTestFinished(() => void database.close());
   return database;

@@ -2,14 +2,13 @@
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { cacheFolder } from '../../../build/setup/cache.js';
 
 const run = promisify(execFile);
 const recipe = join(import.meta.dirname, 'build-disk.sh');
 
-export const cacheFolder = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'sysadm');
 export const diskFolder = join(
   cacheFolder,
   `debian-${createHash('sha256').update(readFileSync(recipe)).digest('hex').slice(0, 12)}`,

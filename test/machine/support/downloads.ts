@@ -3,9 +3,9 @@ import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { basename, join } from 'node:path';
+import { cacheFolder } from '../../../build/setup/cache.js';
 import { obtainPackage } from '../../../client/enroll/runtime/package-cache.js';
 import { koffi, koffiBinaries, nodeBuilds } from '../../../client/enroll/runtime/pins.js';
-import { cacheFolder } from './disk.js';
 
 export const downloadsFolder = join(cacheFolder, 'downloads');
 

@@ -1,18 +1,17 @@
 /** Builds a released commit from git, with the packages that its own lock file names. */
 import { execFile, spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
-import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { projectRoot } from '../../../build/bundles.js';
+import { cacheFolder } from '../../../build/setup/cache.js';
 
 export function isInHistory(commit: string): boolean {
   return spawnSync('git', ['cat-file', '-e', `${commit}^{commit}`], { cwd: projectRoot }).status === 0;
 }
 
 export function folderOf(commit: string): string {
-  const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'sysadm');
-  return join(cache, `release-${commit.slice(0, 12)}-${process.platform}-${process.arch}`);
+  return join(cacheFolder, `release-${commit.slice(0, 12)}-${process.platform}-${process.arch}`);
 }
 
 function run(cwd: string, program: string, ...args: string[]) {
