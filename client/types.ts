@@ -29,6 +29,8 @@ export interface Machine {
   tags: string[];
   /** Null follows the app's preference. */
   notify: NotifyPolicy | null;
+  /** As its server last said. A typed line is read by other rules there. */
+  isWindows?: true;
 }
 
 export type ConnectionState =

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
+import { unixTest } from '../test/support/systems.js';
 import { formatArgv, parseTypedCommand } from './shell-words.js';
 
 test.each([
@@ -39,7 +40,7 @@ test('formatted arguments read back exactly, needing no shell', () => {
   );
 });
 
-test('a line that needs no shell means what it means to a real one', () => {
+unixTest('a line that needs no shell means what it means to a real one', () => {
   const lines = fc
     .sample(fc.string({ unit: fc.constantFrom(...`ab  '"\\=~#`), maxLength: 12 }), 600)
     .map((text) => `printf '[%s]' x ${text} y`)

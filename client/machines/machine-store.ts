@@ -21,7 +21,13 @@ const blank: Omit<Machine, 'id' | 'name' | 'route'> = {
   tags: [],
   notify: null,
 };
-const localMachine: Machine = { ...blank, id: LOCAL_MACHINE, name: LOCAL_MACHINE, route: { kind: 'local' } };
+const localMachine: Machine = {
+  ...blank,
+  id: LOCAL_MACHINE,
+  name: LOCAL_MACHINE,
+  route: { kind: 'local' },
+  ...(process.platform === 'win32' && { isWindows: true }),
+};
 
 export function normalAddress(address: string): string {
   return formatAddress(parseAddress(address));

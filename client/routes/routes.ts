@@ -76,6 +76,8 @@ export class Routes {
       const isFirstSight = known.hostname === undefined;
       const isAssumed = (known.isAssumed || isFirstSight) && session.hostname !== name;
       knownHosts.remember(machine, { ...hostOf(session), isAssumed: isAssumed || undefined });
+      const isWindows = session.about?.system === 'win32' || undefined;
+      if (isWindows !== machine.isWindows) this.#parts.store.update(machine.id, { isWindows });
     } catch (error) {
       // A full disk here must not keep results from being fetched.
       log.error(name, error);

@@ -48,6 +48,8 @@ export const about = {
         instance: name,
         /** The account that this login's jobs run as. */
         runsAs: z.optional(name),
+        /** Node's name for it, such as `linux` or `win32`. */
+        system: z.optional(name),
       }),
     },
     /** Whether the server or its machine is going down, or is about to. */

@@ -6,8 +6,8 @@ import { describeCounts, hasGoneWell, isFinalResultState, stateLabels } from '..
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { describeTargets, describeTransfers, runDuration } from '../../protocol/run-wording.js';
 import { compose } from '../run/composer-state.js';
-import { toDraft } from '../run/draft.js';
-import { nameTargets } from '../run/targets.js';
+import { toDraft, wordRulesOf } from '../run/draft.js';
+import { nameTargets, resolveTargets } from '../run/targets.js';
 import { openSavedEditor } from '../saved/saved-editor.js';
 import { useApp } from '../state/app-state.js';
 import { call } from '../state/call.js';
@@ -78,7 +78,8 @@ function EndedButtons({ run }: { run: Run }): ReactNode {
 }
 
 function RunMenu({ run }: { run: Run }): ReactNode {
-  const job = toDraft(run.request);
+  const rules = useApp(({ machines }) => wordRulesOf(resolveTargets(run.request.machineIds, machines)));
+  const job = toDraft(run.request, rules);
   const { files, loginShell, isPartial } = run.request;
   const isCommand = !(files ?? loginShell ?? isPartial);
   function edit(): void {

@@ -12,7 +12,16 @@ import { Banner } from '../ui/feedback.js';
 import { Menu } from '../ui/menu.js';
 import { attempt } from '../ui/toast.js';
 import { compose, composition } from './composer-state.js';
-import { blankStep, isScript, toJob, toStepDraft, type OptionsDraft, type StepDraft } from './draft.js';
+import {
+  blankStep,
+  isScript,
+  toJob,
+  toStepDraft,
+  wordRulesOf,
+  type OptionsDraft,
+  type StepDraft,
+  type WordRules,
+} from './draft.js';
 import { countOptions, MannerSwitches, OptionsEditor, ScriptArguments } from './options-editor.js';
 import { startRun } from './start-run.js';
 import { StepsEditor } from './steps-editor.js';
@@ -20,13 +29,14 @@ import { TargetPicker } from './target-picker.js';
 import { nameTargets, resolveTargets } from './targets.js';
 
 /** Up and Down walk through earlier commands, and Down past the latest brings back what was being typed. */
-function useRecall(): { move(direction: 1 | -1): void; reset(): void } {
+function useRecall(rules: WordRules): { move(direction: 1 | -1): void; reset(): void } {
   const place = useRef<{ index: number; typed: StepDraft[] }>(undefined);
 
   async function move(direction: 1 | -1): Promise<void> {
     const walk = (place.current ??= { index: -1, typed: composition.get().steps });
     const index = (walk.index = Math.max(-1, walk.index + direction));
-    const steps = index < 0 ? walk.typed : (await call('runs.recall', index))?.map(toStepDraft);
+    const steps =
+      index < 0 ? walk.typed : (await call('runs.recall', index))?.map((step) => toStepDraft(step, rules));
     if (place.current !== walk) return;
     if (steps) compose({ steps });
     else walk.index = Math.min(walk.index, index - 1);
@@ -40,11 +50,12 @@ export function Composer(): ReactNode {
   const { targets, steps, options } = current;
   const machines = useApp((state) => state.machines);
   const chosen = resolveTargets(targets, machines);
+  const rules = wordRulesOf(chosen);
   const optionCount = countOptions(options);
   const [showsOptions, setShowsOptions] = useState(optionCount > 0);
   /** A complaint stands only until something is changed. */
   const [problem, setProblem] = useState<{ text: string; about: typeof current }>();
-  const recall = useRecall();
+  const recall = useRecall(rules);
   const isStarting = useRef(false);
 
   function setSteps(changed: StepDraft[]): void {
@@ -55,7 +66,7 @@ export function Composer(): ReactNode {
   const setOptions = (changed: OptionsDraft): void => compose({ options: changed });
 
   async function submit(form: HTMLFormElement): Promise<void> {
-    const job = toJob(steps, options);
+    const job = toJob(steps, options, rules);
     if (chosen.length === 0) throw new SysadmError('invalid', 'Choose at least one machine.');
     form.querySelector('textarea')?.focus();
     await startRun(
@@ -99,7 +110,7 @@ export function Composer(): ReactNode {
       }}
     >
       <TargetPicker targets={targets} onChange={(changed) => compose({ targets: changed })} />
-      <StepsEditor steps={steps} onChange={setSteps} onRecall={recall.move} />
+      <StepsEditor steps={steps} rules={rules} onChange={setSteps} onRecall={recall.move} />
       {isScript(steps) && <ScriptArguments options={options} onChange={setOptions} />}
       <div className="row indented composer-buttons">
         <Button kind="quiet" icon={Plus} onClick={() => setSteps([...steps, blankStep])}>

@@ -1,8 +1,9 @@
 /** A job as it is being typed, and how it becomes a request. */
-import type { RunRequest } from '../../client/types.js';
+import type { Machine, RunRequest } from '../../client/types.js';
 import { SysadmError } from '../../protocol/errors.js';
 import { DEFAULT_TERMINAL, formatStep, jobLimits, type Step } from '../../protocol/jobs.js';
 import { parseTypedCommand, quoteForShell } from '../../protocol/shell-words.js';
+import { formatWindowsArgv, splitWindowsLine } from '../../protocol/windows-words.js';
 
 export interface StepDraft {
   text: string;
@@ -42,13 +43,23 @@ export type Job = Pick<
 
 export const blankStep: StepDraft = { text: '', shell: null };
 
-export function usesShell({ text, shell }: StepDraft): boolean {
-  return shell ?? parseTypedCommand(text).shellFeature !== null;
+/** How the machines that are to run a line split and quote it. */
+export type WordRules = 'posix' | 'windows' | 'both';
+
+export function wordRulesOf(machines: readonly Pick<Machine, 'isWindows'>[]): WordRules {
+  if (!machines.some(({ isWindows }) => isWindows)) return 'posix';
+  return machines.every(({ isWindows }) => isWindows) ? 'windows' : 'both';
 }
 
-export function toStepDraft(step: Step): StepDraft {
-  const draft = { text: formatStep(step), shell: null };
-  return usesShell(draft) === 'shell' in step ? draft : { ...draft, shell: 'shell' in step };
+/** With Windows among them, the line goes as it was typed, and each machine's shell reads it in its own way. */
+export function usesShell({ text, shell }: StepDraft, rules: WordRules): boolean {
+  return shell ?? (rules !== 'posix' || parseTypedCommand(text).shellFeature !== null);
+}
+
+export function toStepDraft(step: Step, rules: WordRules): StepDraft {
+  const text = rules === 'windows' && 'argv' in step ? formatWindowsArgv(step.argv) : formatStep(step);
+  const isShell = 'shell' in step;
+  return { text, shell: usesShell({ text, shell: null }, rules) === isShell ? null : isShell };
 }
 
 export function isScript(drafts: StepDraft[]): boolean {
@@ -61,9 +72,9 @@ export function scriptDraft(script: string): StepDraft[] {
   return isScript(draft) ? draft : [{ text: `#!/bin/sh\n${script}`, shell: null }];
 }
 
-export function toDraft(job: Job): { steps: StepDraft[]; options: OptionsDraft } {
+export function toDraft(job: Job, rules: WordRules): { steps: StepDraft[]; options: OptionsDraft } {
   return {
-    steps: job.script ? scriptDraft(job.script) : job.steps.map(toStepDraft),
+    steps: job.script ? scriptDraft(job.script) : job.steps.map((step) => toStepDraft(step, rules)),
     options: toOptionsDraft(job),
   };
 }
@@ -97,10 +108,16 @@ function refuse(problem: string): never {
   throw new SysadmError('invalid', problem);
 }
 
-function toStep(draft: StepDraft): Step {
-  if (usesShell(draft)) return { shell: draft.text };
+function toStep(draft: StepDraft, rules: WordRules): Step {
+  if (usesShell(draft, rules)) return { shell: draft.text };
+  if (rules === 'windows') return { argv: splitWindowsLine(draft.text) };
   const { argv, problem } = parseTypedCommand(draft.text);
-  return problem ? refuse(problem) : { argv };
+  if (problem) refuse(problem);
+  if (rules === 'both' && argv.join('\0') !== splitWindowsLine(draft.text).join('\0'))
+    refuse(
+      'Windows would split this line in another way than the other machines. Turn Shell on, or run it on them apart.',
+    );
+  return { argv };
 }
 
 function toScript(
@@ -137,13 +154,15 @@ function toExitCodes(text: string): number[] | undefined {
 }
 
 /** Throws a `SysadmError` that says what to mend. Empty steps are left out. */
-export function toJob(drafts: StepDraft[], options: OptionsDraft): Job {
+export function toJob(drafts: StepDraft[], options: OptionsDraft, rules: WordRules): Job {
   const filled = drafts.filter(({ text }) => text.trim());
   if (filled.length === 0) refuse('Type a command.');
   if (options.tty && (options.input || options.splitStderr))
     refuse('In a terminal you type the input, and errors cannot be kept apart. Turn one of them off.');
   return {
-    ...(isScript(filled) ? toScript(filled, options) : { steps: filled.map(toStep) }),
+    ...(isScript(filled)
+      ? toScript(filled, options)
+      : { steps: filled.map((draft) => toStep(draft, rules)) }),
     sudo: options.sudo || undefined,
     tty: options.tty ? DEFAULT_TERMINAL : undefined,
     splitStderr: options.splitStderr || undefined,

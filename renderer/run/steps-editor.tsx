@@ -3,7 +3,7 @@ import { useId, type KeyboardEvent, type ReactNode } from 'react';
 import { parseTypedCommand } from '../../protocol/shell-words.js';
 import { IconButton } from '../ui/button.js';
 import { Switch } from '../ui/fields.js';
-import { isScript, usesShell, type StepDraft } from './draft.js';
+import { isScript, usesShell, type StepDraft, type WordRules } from './draft.js';
 
 const featureNames = {
   pipe: 'pipe',
@@ -13,11 +13,20 @@ const featureNames = {
   operator: 'shell syntax',
 };
 
-function shellNote(step: StepDraft): string {
+const windowsNotes = {
+  windows: 'Runs in cmd.exe, as you type it.',
+  both: "Runs in each machine's own shell: cmd.exe on Windows, and sh on the others.",
+};
+
+function shellNote(step: StepDraft, rules: WordRules): string {
+  if (rules !== 'posix')
+    return usesShell(step, rules)
+      ? windowsNotes[rules]
+      : 'Shell is off, so the words are passed on as plain text.';
   const { shellFeature } = parseTypedCommand(step.text);
   if (!shellFeature) return '';
   const feature = featureNames[shellFeature];
-  return usesShell(step)
+  return usesShell(step, rules)
     ? `Runs in the machine's shell, because of the ${feature}.`
     : `Shell is off, so the ${feature} is passed on as plain text.`;
 }
@@ -25,17 +34,18 @@ function shellNote(step: StepDraft): string {
 interface StepFieldProps {
   step: StepDraft;
   index: number;
+  rules: WordRules;
   onChange(step: StepDraft): void;
   onRemove?(): void;
   onRecall?(direction: 1 | -1): void;
 }
 
-function StepField({ step, index, onChange, onRemove, onRecall }: StepFieldProps): ReactNode {
+function StepField({ step, index, rules, onChange, onRemove, onRecall }: StepFieldProps): ReactNode {
   const id = useId();
   const isWholeScript = index === 0 && isScript([step]);
   const note = isWholeScript
     ? 'A script. It runs under its own #! line, and is removed afterwards.'
-    : shellNote(step);
+    : shellNote(step, rules);
 
   function onKeyDown(event: KeyboardEvent<HTMLTextAreaElement>): void {
     const { key, currentTarget: field } = event;
@@ -69,7 +79,7 @@ function StepField({ step, index, onChange, onRemove, onRecall }: StepFieldProps
         {!isWholeScript && (
           <Switch
             label="Shell"
-            checked={usesShell(step)}
+            checked={usesShell(step, rules)}
             onChange={(shell) => onChange({ ...step, shell })}
           />
         )}
@@ -84,17 +94,19 @@ function StepField({ step, index, onChange, onRemove, onRecall }: StepFieldProps
 
 interface StepsEditorProps {
   steps: StepDraft[];
+  rules: WordRules;
   onChange(steps: StepDraft[]): void;
   /** Up (1) or Down (-1) in the first field. */
   onRecall?(direction: 1 | -1): void;
 }
 
-export function StepsEditor({ steps, onChange, onRecall }: StepsEditorProps): ReactNode {
+export function StepsEditor({ steps, rules, onChange, onRecall }: StepsEditorProps): ReactNode {
   return steps.map((step, index) => (
     <StepField
       key={index}
       step={step}
       index={index}
+      rules={rules}
       onChange={(changed) => onChange(steps.with(index, changed))}
       onRemove={index > 0 ? () => onChange(steps.toSpliced(index, 1)) : undefined}
       onRecall={index === 0 ? onRecall : undefined}

@@ -2,7 +2,15 @@ import { Plus } from 'lucide-react';
 import { useState, type ReactNode } from 'react';
 import { SysadmError } from '../../protocol/errors.js';
 import { plural } from '../../protocol/format.js';
-import { blankStep, isScript, toJob, type OptionsDraft, type StepDraft } from '../run/draft.js';
+import {
+  blankStep,
+  isScript,
+  toJob,
+  wordRulesOf,
+  type OptionsDraft,
+  type StepDraft,
+  type WordRules,
+} from '../run/draft.js';
 import { MannerSwitches, OptionsEditor, ScriptArguments } from '../run/options-editor.js';
 import { StepsEditor } from '../run/steps-editor.js';
 import { appState } from '../state/app-state.js';
@@ -21,6 +29,10 @@ interface SavedDraft {
   options: OptionsDraft;
 }
 
+export async function wordRulesFor(selector: string): Promise<WordRules> {
+  return wordRulesOf(await call('machines.select', selector).catch(() => []));
+}
+
 function SavedForm({ initial }: { initial: SavedDraft }): ReactNode {
   const [draft, setDraft] = useState({ ...initial, options: { ...initial.options, input: '' } });
   const change = (changes: Partial<SavedDraft>): void => setDraft({ ...draft, ...changes });
@@ -31,7 +43,8 @@ function SavedForm({ initial }: { initial: SavedDraft }): ReactNode {
     const isSame = (other: string): boolean => other.toLowerCase() === name.toLowerCase();
     if (!isSame(initial.name) && appState.get().saved.some((other) => isSame(other.name)))
       throw new SysadmError('conflict', `A saved command is already named "${name}". Choose another name.`);
-    await call('saved.save', { ...toJob(steps, options), name, selector }, initial.name || null);
+    const job = toJob(steps, options, await wordRulesFor(selector));
+    await call('saved.save', { ...job, name, selector }, initial.name || null);
     toast(`"${name}" is saved. It is in the tray menu too.`);
   }
   const found = matches.value ? `${plural(matches.value.length, 'machine')} now.` : (matches.error ?? '');
@@ -47,7 +60,11 @@ function SavedForm({ initial }: { initial: SavedDraft }): ReactNode {
           onChange={(text) => change({ selector: text })}
         />
       </div>
-      <StepsEditor steps={steps} onChange={(changed) => change({ steps: changed })} />
+      <StepsEditor
+        steps={steps}
+        rules={wordRulesOf(matches.value ?? [])}
+        onChange={(changed) => change({ steps: changed })}
+      />
       {isScript(steps) && (
         <ScriptArguments options={options} onChange={(changed) => change({ options: changed })} />
       )}

@@ -16,18 +16,17 @@ import { ScreenHeader } from '../ui/layout.js';
 import { Menu } from '../ui/menu.js';
 import { Cell, RowLink, Table } from '../ui/table.js';
 import { attempt } from '../ui/toast.js';
-import { openSavedEditor } from './saved-editor.js';
+import { openSavedEditor, wordRulesFor } from './saved-editor.js';
 
 function create(): void {
   openSavedEditor({ name: '', selector: LOCAL_MACHINE, steps: [blankStep], options: toOptionsDraft({}) });
 }
 
 function edit(command: SavedCommand, name: string): void {
-  openSavedEditor({
-    name,
-    selector: command.selector,
-    ...toDraft(command),
-  });
+  const { selector } = command;
+  attempt(
+    wordRulesFor(selector).then((rules) => openSavedEditor({ name, selector, ...toDraft(command, rules) })),
+  );
 }
 
 async function start({ name }: SavedCommand): Promise<void> {

@@ -46,6 +46,7 @@ export const about: Handlers<'about'> = {
       hostname: identity().hostname,
       machineId,
       instance,
+      system: process.platform,
       runsAs: (login.isConfined ? login.account : accounts.own).name,
     };
   },
