@@ -27,7 +27,7 @@ export async function startBridge(
   options: BridgeOptions,
 ): Promise<{ address: Address; close(): Promise<void> }> {
   const { dataDir, host, port = BRIDGE_PORT, helper, log } = options;
-  prepareDataFolder(dataDir);
+  prepareDataFolder(dataDir, log);
   const unlock = await lockFolder(dataDir);
   const load = (): TlsIdentity => loadTlsIdentity(dataDir, options, log);
   const [identity, keys] = [load(), new KeyList(dataDir, log)];

@@ -6,7 +6,10 @@ import { askSecret } from './input.js';
 export async function askOnOwnTerminal(question: string, signal: AbortSignal): Promise<string | undefined> {
   let reading: number, writing: number;
   try {
-    [reading, writing] = [openSync('/dev/tty', 'r'), openSync('/dev/tty', 'w')];
+    [reading, writing] =
+      process.platform === 'win32'
+        ? [openSync('\\\\.\\CONIN$', 'r+'), openSync('\\\\.\\CONOUT$', 'r+')]
+        : [openSync('/dev/tty', 'r'), openSync('/dev/tty', 'w')];
   } catch {
     return undefined;
   }

@@ -1,18 +1,21 @@
 import { utilityProcess, type UtilityProcess } from 'electron';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { askEmbeddedToStop } from '../client/routes/embedded.js';
 import { FOLDER_HELD_EXIT_CODE } from '../protocol/embedded.js';
 import { toPlainLine } from '../protocol/plain-text.js';
 import { helperCommand, serverProgram } from './helper-mode.js';
 
 /** The server gives its jobs 5 s to end before it kills them. */
 const STOP_PATIENCE_MS = 8000;
+const ASK_EVERY_MS = 100;
 const KEPT_STDERR_CHARACTERS = 400;
 
 /** The server for this computer, when the app is the one that starts it. The CLI's is left alone. */
 export class EmbeddedServer {
   readonly #onProblem: (notice: string) => void;
   #child: UtilityProcess | undefined;
+  #dataDir = '';
   #isStopping = false;
 
   constructor(onProblem: (notice: string) => void) {
@@ -25,6 +28,7 @@ export class EmbeddedServer {
 
   launch(dataDir: string): void {
     if (this.#child || this.#isStopping) return;
+    this.#dataDir = dataDir;
     // Jobs inherit this environment. Electron itself sets the last three.
     const { SYSADM_PASSPHRASE, CHROME_DESKTOP, GDK_BACKEND, ORIGINAL_XDG_CURRENT_DESKTOP, ...env } =
       process.env;
@@ -49,9 +53,12 @@ export class EmbeddedServer {
     const child = this.#child;
     if (!child) return;
     const exited = once(child, 'exit');
-    // Not child.kill(), which on POSIX follows up with SIGKILL before the jobs have had their time.
+    const ask = (): void => void (child.pid && askEmbeddedToStop(this.#dataDir, child.pid));
+    // Not child.kill(), which follows up with SIGKILL before the jobs have had their time.
     const terminate = (): void => void (child.pid && process.kill(child.pid, 'SIGTERM'));
-    if (child.pid) terminate();
+    // Again and again, since it may still be starting.
+    if (process.platform === 'win32') setInterval(ask, ASK_EVERY_MS).unref();
+    else if (child.pid) terminate();
     else child.once('spawn', terminate);
     await Promise.race([exited, sleep(STOP_PATIENCE_MS)]);
   }

@@ -151,6 +151,11 @@ export class AuditLog {
   #closeFile(name: string): void {
     const file = this.#files.get(name);
     this.#files.delete(name);
-    if (file) fs.close(file.descriptor, () => {});
+    try {
+      // At once, since it may be renamed next.
+      if (file) fs.closeSync(file.descriptor);
+    } catch {
+      // It is closed all the same.
+    }
   }
 }

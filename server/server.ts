@@ -53,7 +53,7 @@ export class Server {
   #closing: Promise<void> | undefined;
 
   static async start(setup: ServerSetup): Promise<Server> {
-    prepareDataFolder(setup.dataDir);
+    prepareDataFolder(setup.dataDir, setup.warn);
     const unlock = await lockFolder(setup.dataDir);
     let server: Server | undefined;
     try {

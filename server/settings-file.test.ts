@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import { resolve } from 'node:path';
 import { expect, test } from 'vitest';
 import { parseSettingsFile } from './settings-file.js';
 
@@ -21,7 +22,7 @@ test("it reads the original's lines beside ours, however they were saved", () =>
       failResetMinutes: 5,
       readGroups: [],
       fullGroups: ['a b', 'c'],
-      tlsKey: '/etc/k#1.pem',
+      tlsKey: resolve('/etc/k#1.pem'),
     });
   }
 });

@@ -27,9 +27,11 @@ test('each reader gets all of the input in order, at any pace, and may go back t
         for (const [index, { got }] of readers.entries()) {
           for (let bytes; (bytes = await spool.read(got.length));) got.push(...bytes);
           expect(Buffer.from(got)).toEqual(Buffer.concat(pieces));
-          expect(readdirSync(folder)).toEqual([]);
+          // Windows shows the name until the file is closed.
+          if (process.platform !== 'win32') expect(readdirSync(folder)).toEqual([]);
           spool.release(index);
         }
+        expect(readdirSync(folder)).toEqual([]);
       },
     ),
   );

@@ -1,10 +1,12 @@
-import { closeSync, openSync, readSync, rmSync } from 'node:fs';
+import { closeSync, constants, openSync, readSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { writeAll } from '../../link/write-all.js';
 import { newId } from '../store/ids.js';
 
 const MAX_MEMORY_BYTES = 32 * 1024 * 1024;
 const PIECE_BYTES = 256 * 1024;
+/** libuv's UV_FS_O_TEMPORARY. Windows does not let go of the name of an open file. */
+const DELETE_ON_CLOSE = 0x40;
 
 /**
  * One input for many readers, each at its own pace. It is read only as fast as the quickest wants it, and kept only
@@ -97,8 +99,10 @@ export class InputSpool {
 
   #openFile(start: number): { descriptor: number; start: number } {
     const path = join(this.#folder, `input-${newId()}`);
-    const descriptor = openSync(path, 'wx+', 0o600);
-    rmSync(path);
+    const isWindows = process.platform === 'win32';
+    const { O_RDWR, O_CREAT, O_EXCL } = constants;
+    const descriptor = openSync(path, O_RDWR | O_CREAT | O_EXCL | (isWindows ? DELETE_ON_CLOSE : 0), 0o600);
+    if (!isWindows) rmSync(path);
     return { descriptor, start };
   }
 

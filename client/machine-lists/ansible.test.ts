@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { scratchFolder } from '../../test/support/scratch.js';
+import { unixTest } from '../../test/support/systems.js';
 import { loadMachineList } from './load-machine-list.js';
 import { readMachineList } from './read-machine-list.js';
 
@@ -110,7 +111,7 @@ test('a folder is one inventory; what cannot be read is named, and nothing is ru
   expect(existsSync(marker)).toBe(false);
 });
 
-test('a fault is named with its file, and a folder that contains itself is refused', async () => {
+test('a fault is named with its file', async () => {
   const broken = folderWith({ hosts: '[a]\nh\n', 'group_vars/a.yml': 'x: 1\n\ty: 2\n' });
   await expect(loadMachineList(broken)).rejects.toThrow(/^Line 2 of group_vars.a.yml: .*YAML/);
   const legacy = folderWith({
@@ -118,6 +119,9 @@ test('a fault is named with its file, and a folder that contains itself is refus
     'host_vars/h': Buffer.from('ansible_user: büro', 'latin1'),
   });
   await expect(loadMachineList(legacy)).rejects.toThrow(/^Line 2 of hosts, or its .*host_vars: .*UTF-8/);
+});
+
+unixTest('a folder that contains itself is refused', async () => {
   const looped = folderWith({ hosts: '[a]\nh\n' });
   symlinkSync('.', join(looped, 'again'));
   await expect(loadMachineList(looped)).rejects.toThrow('contains itself');

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, describe, expect, test } from 'vitest';
 import { SysadmError } from '../../protocol/errors.js';
+import { unixTest } from '../../test/support/systems.js';
 import { nameProblem } from '../names.js';
 import { parseSshTarget } from '../ssh-target.js';
 import { expandHostRanges } from './host-ranges.js';
@@ -156,7 +157,7 @@ test('ranges', () => {
 });
 
 describe('an SSH configuration', () => {
-  test('gives the host and user that ssh itself works out', async () => {
+  unixTest('gives the host and user that ssh itself works out', async () => {
     const path = join(folder, 'config');
     mkdirSync(join(folder, 'config.d'));
     writeFileSync(join(folder, 'config.d', 'more'), 'Host extra\n  HostName extra.example\n');

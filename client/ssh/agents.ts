@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process';
 import { existsSync, realpathSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { promisify } from 'node:util';
-import type { SshSettings } from './ssh-command.js';
+import { sshProgram, type SshSettings } from './ssh-command.js';
 
 const AGENT_PATIENCE_MS = 3000;
 /** By its socket: an agent that shows a dialog, or wants a touch, for each use. */
@@ -21,7 +21,8 @@ function socketOf({ agent = 'SSH_AUTH_SOCK' }: SshSettings): string | undefined 
   const socket = written
     .replace(/^(~|%d)/, homedir())
     .replace(/\$\{(\w+)\}/g, (_, name: string) => process.env[name] ?? '');
-  return existsSync(socket) ? realpathSync(socket) : socket;
+  // On Windows it is a pipe, which is no file.
+  return process.platform !== 'win32' && existsSync(socket) ? realpathSync(socket) : socket;
 }
 
 /** Listing an agent's keys uses none of them. */
@@ -32,7 +33,10 @@ async function keysIn(socket: string): Promise<string> {
     windowsHide: true,
   };
   try {
-    return (await promisify(execFile)('ssh-add', ['-l'], options)).stdout.replace(/SHA256:\S+/g, '');
+    return (await promisify(execFile)(sshProgram('ssh-add'), ['-l'], options)).stdout.replace(
+      /SHA256:\S+/g,
+      '',
+    );
   } catch {
     return '';
   }

@@ -4,6 +4,7 @@ import { existsSync, linkSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { errorCode } from '../../protocol/errors.js';
+import { sshProgram } from './ssh-command.js';
 
 export function sshFolder(home: string): string {
   return join(home, 'ssh');
@@ -15,7 +16,7 @@ export function ownKeyFile(home: string, system: boolean): string {
 }
 
 async function keygen(...args: string[]): Promise<string> {
-  return (await promisify(execFile)('ssh-keygen', args, { windowsHide: true })).stdout;
+  return (await promisify(execFile)(sshProgram('ssh-keygen'), args, { windowsHide: true })).stdout;
 }
 
 /** Makes the key if there is none, and gives its public half. */

@@ -1,5 +1,7 @@
 import { execFile, spawn, type ChildProcess, type ChildProcessWithoutNullStreams } from 'node:child_process';
 import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { isAbsolute, join } from 'node:path';
 import { promisify } from 'node:util';
 import { errorCode, errorMessage, LegError } from '../../protocol/errors.js';
 import type { SshTarget } from '../ssh-target.js';
@@ -29,6 +31,15 @@ const fixedOptions = [
   'ServerAliveCountMax=3',
 ].flatMap((option) => ['-o', option]);
 
+/** Given a bare name, Windows would first look in the current folder, where anyone's file may lie. */
+export function sshProgram(name: 'ssh' | 'ssh-add' | 'ssh-keygen'): string {
+  if (process.platform !== 'win32') return name;
+  const { PATH = '', SystemRoot = 'C:\\Windows' } = process.env;
+  const within = (folder: string): string => join(folder, `${name}.exe`);
+  const listed = PATH.replaceAll('"', '').split(';').filter(isAbsolute).map(within);
+  return listed.find(existsSync) ?? within(join(SystemRoot, 'System32', 'OpenSSH'));
+}
+
 /** No terminal, agent or display is forwarded to the machine. */
 export function sshArguments({ target, configFile, mayAskOnTheWay }: SshRoute, extra: string[]): string[] {
   return [
@@ -53,11 +64,15 @@ export async function spawnSsh(
   env: NodeJS.ProcessEnv = {},
 ): Promise<ChildProcessWithoutNullStreams> {
   // At this level ssh says when it has logged in.
-  const ssh = spawn('ssh', [...sshArguments(route, ['-o', 'LogLevel=VERBOSE', ...extra]), command], {
-    env: { ...sshEnvironment(), ...env },
-    detached: process.platform !== 'win32',
-    windowsHide: true,
-  });
+  const ssh = spawn(
+    sshProgram('ssh'),
+    [...sshArguments(route, ['-o', 'LogLevel=VERBOSE', ...extra]), command],
+    {
+      env: { ...sshEnvironment(), ...env },
+      detached: process.platform !== 'win32',
+      windowsHide: true,
+    },
+  );
   try {
     await once(ssh, 'spawn');
   } catch (error) {
@@ -111,7 +126,7 @@ export async function resolveSshHost(route: SshRoute): Promise<SshSettings> {
   const options = { env: sshEnvironment(), timeout: CONFIG_PATIENCE_MS, windowsHide: true };
   // If this fails, so will the connection, which then says why.
   const ask = async (): Promise<{ stdout: string }> =>
-    promisify(execFile)('ssh', sshArguments(route, ['-G']), options);
+    promisify(execFile)(sshProgram('ssh'), sshArguments(route, ['-G']), options);
   const { stdout } = await ask().catch(() => ({ stdout: '' }));
   const [, kind, value = ''] = /^proxy(jump|command) (?!none$)(.*)/m.exec(stdout) ?? [];
   return {

@@ -1,8 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect } from 'vitest';
+import { unixTest } from '../../test/support/systems.js';
 
-test('running out of file descriptors is an error with a cause, not a crash', () => {
+unixTest('running out of file descriptors is an error with a cause, not a crash', () => {
   const script = `
     const { openTunnel } = await import(${JSON.stringify(join(import.meta.dirname, 'tunnel.ts'))});
     const { openSync } = await import('node:fs');

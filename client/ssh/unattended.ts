@@ -15,7 +15,7 @@ export interface SshManner {
 
 const MAX_HOSTS_ON_THE_WAY = 8;
 /** ssh puts the path of its configuration into a jump host's command line unquoted. */
-const PLAIN_PATH = /^[\w./:\\-]+$/;
+const PLAIN_PATH = /^[\w./:\\-][\w./:\\~-]*$/;
 
 /** A connection of ours never becomes one that others share, which would outlive it. */
 export const UNSHARED = ['ControlMaster no', 'ControlPersist no'];
@@ -26,6 +26,14 @@ process.once('exit', () => spareFolder && rmSync(spareFolder, { recursive: true,
 
 export function asOptions(settings: string[]): string[] {
   return settings.flatMap((setting) => ['-o', setting]);
+}
+
+const isWindows = process.platform === 'win32';
+const systemConfig = isWindows ? `${process.env.ProgramData}/ssh/ssh_config` : '/etc/ssh/ssh_config';
+
+/** Versions of ssh differ on what a backslash means there. */
+function configPath(path: string): string {
+  return JSON.stringify(isWindows ? path.replaceAll('\\', '/') : path);
 }
 
 function plainFolder(wanted: string): string {
@@ -41,8 +49,8 @@ function plainFolder(wanted: string): string {
 
 /** A jump host's ssh gets the configuration file but not the options, so these go in a file that includes the user's. */
 function configWith(folder: string, settings: string[], own: string | undefined): string {
-  const included = own ? [own.replace(/[[\]*?]/g, '[$&]')] : ['~/.ssh/config', '/etc/ssh/ssh_config'];
-  const text = [...settings, ...included.map((file) => `Include ${JSON.stringify(file)}`), ''].join('\n');
+  const included = own ? [own.replace(/[[\]*?]/g, '[$&]')] : ['~/.ssh/config', systemConfig];
+  const text = [...settings, ...included.map((file) => `Include ${configPath(file)}`), ''].join('\n');
   const path = join(
     plainFolder(folder),
     `config-${createHash('sha256').update(text).digest('hex').slice(0, 16)}`,
@@ -94,7 +102,7 @@ export async function unattended(route: SshRoute, target: SshSettings, folder: s
     ...SILENT,
     // Under its older name, which every version takes.
     `PubkeyAcceptedKeyTypes ${keyTypes.join(',') || '-sk-*'}`,
-    ...(agent ? [`IdentityAgent ${JSON.stringify(agent)}`] : []),
+    ...(agent ? [`IdentityAgent ${configPath(agent)}`] : []),
   ];
   return {
     ...withSettings(route, target, folder, settings),

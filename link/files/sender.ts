@@ -44,7 +44,9 @@ async function survey({ sources, onNote }: Sending): Promise<Found[]> {
       );
     const look = async (held: string): Promise<string[]> => {
       const facts = await lstat(held);
-      const entry = { names, size: 0, mode: facts.mode & 0o777 };
+      // Windows marks no folder as one that may be entered.
+      const isUnmarked = process.platform === 'win32' && facts.isDirectory();
+      const entry = { names, size: 0, mode: isUnmarked ? 0o777 : facts.mode & 0o777 };
       const inside = facts.isDirectory() ? (await readdir(held)).sort() : [];
       if (facts.isDirectory()) found.push({ path, entry: { ...entry, kind: 'folder' } });
       else if (facts.isFile()) found.push({ path, entry: { ...entry, kind: 'file', size: facts.size } });

@@ -13,15 +13,19 @@ import {
 } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { createHash } from 'node:crypto';
-import { join } from 'node:path';
+import { join, sep } from 'node:path';
 import { expect, test } from 'vitest';
 import { scratchFolder } from '../../test/support/scratch.js';
+import { linuxTest, unixTest } from '../../test/support/systems.js';
 import { Conversation } from './conversation.js';
 import { placeFor } from './destination.js';
 import { receiveFiles } from './receiver.js';
 import { sendFiles } from './sender.js';
 
-const tree = (folder) => readdirSync(folder, { recursive: true }).sort();
+const tree = (folder) =>
+  readdirSync(folder, { recursive: true })
+    .map((name) => name.replaceAll(sep, '/'))
+    .sort();
 
 function folderWith(files) {
   const folder = scratchFolder();
@@ -127,7 +131,7 @@ test('a file that does not have its hash replaces nothing', async () => {
   expect([tree(target), readFileSync(`${target}/conf`, 'utf8')]).toEqual([['conf'], 'old']);
 });
 
-test('a folder that is swapped for a link meanwhile is neither written nor read through', async () => {
+unixTest('a folder that is swapped for a link meanwhile is neither written nor read through', async () => {
   const outside = folderWith({ b: 'private' });
   const swap = (folder) => {
     if (existsSync(`${folder}.moved`)) return;
@@ -154,7 +158,7 @@ test('a folder that was broken off under a new name is finished, not copied into
     join(folderWith({ 'd/a': '1', 'd/b': '2'.repeat(9_000_000) }), 'd'),
     join(scratchFolder(), 'new'),
   ];
-  await copy(source, target, { watch: (text, link) => text.includes('new/a') && link.destroy() });
+  await copy(source, target, { watch: (text, link) => text.includes(join('new', 'a')) && link.destroy() });
   expect(existsSync(`${target}/b`)).toBe(false);
   await copy(source, target);
   expect(tree(target)).toEqual(['a', 'b']);
@@ -162,22 +166,25 @@ test('a folder that was broken off under a new name is finished, not copied into
   expect(tree(target)).toEqual(['a', 'b', 'd', 'd/a', 'd/b']);
 });
 
-test("a replaced file keeps its access list, so that the list's mask does not become its group's rights", async () => {
-  const libc = koffi.load('libc.so.6');
-  const [set, get] = ['set', 'get'].map((verb) =>
-    libc.func(`long ${verb}xattr(str, str, void *, size_t, int)`),
-  );
-  // The owner and account 1 may read and write, and the group and the rest may not.
-  const list = Buffer.from(
-    '02000000 01000600ffffffff 0200060001000000 04000000ffffffff 10000600ffffffff 20000000ffffffff'.replaceAll(
-      ' ',
-      '',
-    ),
-    'hex',
-  );
-  const [target, found] = [join(folderWith({ conf: 'old' }), 'conf'), Buffer.alloc(list.length)];
-  expect(set(target, 'system.posix_acl_access', list, list.length, 0)).toBe(0);
-  await copy(join(folderWith({ conf: 'newer' }), 'conf'), target);
-  get(target, 'system.posix_acl_access', found, found.length, 0);
-  expect([readFileSync(target, 'utf8'), found]).toEqual(['newer', list]);
-});
+linuxTest(
+  "a replaced file keeps its access list, so that the list's mask does not become its group's rights",
+  async () => {
+    const libc = koffi.load('libc.so.6');
+    const [set, get] = ['set', 'get'].map((verb) =>
+      libc.func(`long ${verb}xattr(str, str, void *, size_t, int)`),
+    );
+    // The owner and account 1 may read and write, and the group and the rest may not.
+    const list = Buffer.from(
+      '02000000 01000600ffffffff 0200060001000000 04000000ffffffff 10000600ffffffff 20000000ffffffff'.replaceAll(
+        ' ',
+        '',
+      ),
+      'hex',
+    );
+    const [target, found] = [join(folderWith({ conf: 'old' }), 'conf'), Buffer.alloc(list.length)];
+    expect(set(target, 'system.posix_acl_access', list, list.length, 0)).toBe(0);
+    await copy(join(folderWith({ conf: 'newer' }), 'conf'), target);
+    get(target, 'system.posix_acl_access', found, found.length, 0);
+    expect([readFileSync(target, 'utf8'), found]).toEqual(['newer', list]);
+  },
+);

@@ -63,7 +63,7 @@ export function runUntilStopped(close: () => Promise<void>): () => void {
     isStopping = true;
     close().then(() => process.exit(0), fail);
   };
-  for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, stop);
+  for (const signal of ['SIGTERM', 'SIGINT', 'SIGBREAK']) process.on(signal, stop);
   // A closed terminal stops it. Otherwise SIGHUP means "reload", which is no reason to end jobs.
   process.on('SIGHUP', () => process.stdout.isTTY && stop());
   // Unhandled, it opens Node's debugger to every local account.

@@ -2,8 +2,9 @@
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { homedir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import { errorCode, SysadmError } from '../../protocol/errors.js';
+import { moveIntoPlace } from '../move-into-place.js';
 
 export function defaultDataFolder(program: string): string {
   if (process.platform === 'win32') return join(process.env.LOCALAPPDATA ?? homedir(), program);
@@ -12,9 +13,16 @@ export function defaultDataFolder(program: string): string {
 }
 
 /** Whoever can write here can let themselves in, so the folder must be ours alone. */
-export function prepareDataFolder(folder: string): void {
+export function prepareDataFolder(folder: string, warn?: (problem: string) => void): void {
   fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
-  if (!process.getuid) return;
+  if (!process.getuid) {
+    // On Windows it has its parent's access list, and only the account's own folder is known to be closed.
+    if (/^\.\.(\\|$)|^[a-z]:|^\\/i.test(relative(homedir(), fs.realpathSync.native(folder))))
+      warn?.(
+        `${folder} is outside your user folder. Whoever can write there can log in, so check its permissions.`,
+      );
+    return;
+  }
   const { uid, mode } = fs.statSync(folder);
   if (uid !== process.getuid()) {
     throw new SysadmError(
@@ -69,7 +77,7 @@ function place(path: string, text: string, move: (from: string, to: string) => v
 }
 
 export function replaceFile(path: string, text: string): void {
-  place(path, text, fs.renameSync);
+  place(path, text, moveIntoPlace);
 }
 
 /** False if the file was there already. Of two processes that try at once, exactly one succeeds. */

@@ -8,6 +8,7 @@ import * as fs from 'node:fs';
 import { connect, createServer, type Server } from 'node:net';
 import { join } from 'node:path';
 import { errorCode, SysadmError } from '../../protocol/errors.js';
+import { withShortPath } from './short-path.js';
 
 function held(folder: string): SysadmError {
   return new SysadmError(
@@ -50,18 +51,12 @@ async function takeNextGeneration(lock: Server, folder: string, shortPath: strin
 /** Gives the function that lets go. Rejects as `conflict` if another process holds the folder. */
 export async function lockFolder(folder: string): Promise<() => void> {
   const lock = createServer((probe) => probe.destroy()).unref();
-  // A socket's path may be only about 100 bytes long.
-  const descriptor = process.platform === 'linux' ? fs.openSync(folder, 'r') : undefined;
   try {
     if (process.platform === 'win32') {
       const name = createHash('sha256').update(fs.realpathSync.native(folder)).digest('hex');
       await once(lock.listen(`\\\\.\\pipe\\sysadm-${name}`), 'listening');
     } else {
-      await takeNextGeneration(
-        lock,
-        folder,
-        descriptor === undefined ? folder : `/proc/self/fd/${descriptor}`,
-      );
+      await withShortPath(folder, (shortPath) => takeNextGeneration(lock, folder, shortPath));
     }
     // A failed accept must not end the daemon.
     lock.on('error', () => {});
@@ -69,7 +64,5 @@ export async function lockFolder(folder: string): Promise<() => void> {
   } catch (error) {
     lock.close();
     throw ['EEXIST', 'EADDRINUSE'].includes(errorCode(error) ?? '') ? held(folder) : error;
-  } finally {
-    if (descriptor !== undefined) fs.closeSync(descriptor);
   }
 }

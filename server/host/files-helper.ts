@@ -1,7 +1,6 @@
 /** The machine's end of a transfer. It is a job's program, so it has the job's account, sudo, limits and record. */
-import { once } from 'node:events';
 import { realpath } from 'node:fs/promises';
-import { createServer, type Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import { Conversation, type Note } from '../../link/files/conversation.js';
 import { placeFor, type Place } from '../../link/files/destination.js';
 import { problemWith } from '../../link/files/file-work.js';
@@ -10,7 +9,7 @@ import { sendFiles } from '../../link/files/sender.js';
 import { writeAll } from '../../link/write-all.js';
 import { errorMessage, SysadmError } from '../../protocol/errors.js';
 import { belowHome, type FileOrder } from '../../protocol/jobs.js';
-import { withSocketName } from './socket-names.js';
+import { listenAt } from './socket-names.js';
 
 const PATIENCE_MINUTES = 30;
 
@@ -77,7 +76,7 @@ export async function filesHelper([socketPath = '', order = '', home = '']: stri
     undefined as Socket | undefined,
     Promise.resolve(),
   ];
-  const listener = createServer((socket) => {
+  const take = (socket: Socket): void => {
     clearTimeout(patience);
     latest?.destroy();
     latest = socket.on('error', () => {});
@@ -85,9 +84,7 @@ export async function filesHelper([socketPath = '', order = '', home = '']: stri
       if (!socket.destroyed) await transfer.converse(socket);
       if (latest === socket) patience = setTimeout(giveUp, PATIENCE_MINUTES * 60_000);
     });
-  });
-  // Under sudo the socket is root's, and its folder keeps others out.
-  const umask = process.umask(0);
-  await withSocketName(socketPath, (name) => once(listener.listen(name), 'listening'));
-  process.umask(umask);
+  };
+  // Under sudo the socket is root's.
+  await listenAt(socketPath, take, true);
 }

@@ -56,6 +56,8 @@ export class Fittings {
     if (process.platform === 'win32' && (needsSudo || spec.script))
       return 'A server on Windows runs neither sudo nor scripts.';
     if (spec.tty && !libc) return NO_TERMINALS;
+    if (spec.files && runAs && process.platform !== 'linux')
+      return 'Only a server on Linux copies files as another account.';
     if (spec.files && setup.helper.isMissing)
       return 'This server copies no files, since sysadm-server.cjs is not beside its library.';
     if (spec.stdin) this.input = new JobInput();

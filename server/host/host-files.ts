@@ -1,7 +1,6 @@
 /** What a job host has in the data folder: `host.ID.sock`, `host.ID.json`, `host.ID.pipes`, and its jobs' own folders. */
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
-import { chmodSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import type { Server, Socket } from 'node:net';
 import { join } from 'node:path';
 import { readIfPresent, replaceFile } from '../../link/serving/data-folder.js';
@@ -9,7 +8,7 @@ import { isRecord } from '../../protocol/messages.js';
 import { isShallow } from '../../protocol/shapes.js';
 import { isProgress } from './message-checks.js';
 import type { Progress, Testament } from './messages.js';
-import { connectTo, withSocketName } from './socket-names.js';
+import { connectTo, listenAt } from './socket-names.js';
 
 const HOST_FILE = /^host\.(\d+-[0-9a-f]+)\./;
 
@@ -42,15 +41,8 @@ export class HostFiles {
     return this.#path('pipes');
   }
 
-  listen(server: Server): Promise<void> {
-    return withSocketName(this.#path('sock'), async (name) => {
-      if (process.platform === 'win32') return void (await once(server.listen(name), 'listening'));
-      // It listens before it has its name, so that nobody finds it there and takes it for dead.
-      const draft = name.replace(/sock$/, 'new');
-      await once(server.listen(draft), 'listening');
-      chmodSync(draft, 0o600);
-      renameSync(draft, name);
-    });
+  listen(onSocket: (socket: Socket) => void): Promise<Server> {
+    return listenAt(this.#path('sock'), onSocket);
   }
 
   connect(): Promise<Socket> {

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { createServer, type Socket } from 'node:net';
+import type { Server, Socket } from 'node:net';
 import { Wire } from '../../link/wire.js';
 import { errorCode, errorMessage } from '../../protocol/errors.js';
 import { HostFiles } from './host-files.js';
@@ -25,7 +25,7 @@ export class Host {
   readonly #files: HostFiles;
   readonly #launcher: Launcher;
   readonly #jobs: JobTable;
-  readonly #listener = createServer((socket) => this.#greet(socket));
+  #listener: Server | undefined;
   #server: ServerWire | undefined;
   /** It is answered only once all that the last one sent has been read. */
   #nextServer: ServerWire | undefined;
@@ -48,7 +48,6 @@ export class Host {
     this.#serve(server);
     // Its silence tells a server that none of its jobs has run.
     server.flush();
-    this.#listener.on('error', () => {});
     this.#listen();
     // A shell would wait for ever where no server can find it.
     this.#folderCheck = setInterval(
@@ -71,11 +70,15 @@ export class Host {
   /** On a full disk there may be no room even for a socket. */
   #listen(isFirstTry: boolean = true): void {
     if (this.#hasLeft) return;
-    this.#files.listen(this.#listener).catch((error: unknown) => {
-      if (isFirstTry) this.warn(`For now a later server could not find its jobs: ${errorMessage(error)}`);
-      this.#listener.close();
-      setTimeout(() => this.#listen(false), RETRY_MS);
-    });
+    this.#files
+      .listen((socket) => this.#greet(socket))
+      .then((listener) =>
+        this.#hasLeft ? listener.close() : (this.#listener = listener.on('error', () => {})),
+      )
+      .catch((error: unknown) => {
+        if (isFirstTry) this.warn(`For now a later server could not find its jobs: ${errorMessage(error)}`);
+        setTimeout(() => this.#listen(false), RETRY_MS);
+      });
   }
 
   #greet(socket: Socket): void {
@@ -149,7 +152,7 @@ export class Host {
   #leave(): void {
     this.#hasLeft = true;
     clearInterval(this.#folderCheck);
-    this.#listener.close();
+    this.#listener?.close();
     try {
       this.#files.remove('sock', 'pipes');
     } finally {

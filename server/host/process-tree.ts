@@ -5,6 +5,7 @@ import { platform } from '../platform/platform.js';
 import { isOutOfReach, send } from '../platform/posix.js';
 import { askTool } from '../platform/system-tool.js';
 import type { EndSignal, ProcessFacts } from '../platform/types.js';
+import { endWindowsTree } from './windows-tree.js';
 
 const POLL_MS = 25;
 const MAX_NAMED = 5;
@@ -46,7 +47,7 @@ class Tree {
   /** In words, and empty if nothing is left. */
   survivors(): string[] {
     const members = this.#members();
-    if (!members) return platform.isTreeAlive(this.#leader) ? [`process group ${this.#leader}`] : [];
+    if (!members) return send(-this.#leader, 0) ? [`process group ${this.#leader}`] : [];
     // With `hidepid`, other accounts' processes are not listed.
     if (members.length === 0 && isOutOfReach(-this.#leader))
       return [`process group ${this.#leader}, which belongs to another account`];
@@ -59,7 +60,7 @@ class Tree {
 
   signal(signal: EndSignal): void {
     const groups = new Set(this.#living().map(({ group }) => group));
-    platform.signalTree(this.#leader, signal);
+    send(-this.#leader, signal);
     for (const group of groups) if (group !== this.#leader) send(-group, signal);
   }
 
@@ -79,6 +80,7 @@ class Tree {
 
 /** TERM to all, and KILL to whatever is left after five seconds. Gives what outlasted that. */
 export async function endTree(leader: number, killAsRoot: KillAsRoot = killByFreeSudo): Promise<string[]> {
+  if (process.platform === 'win32') return endWindowsTree(leader, GIVE_UP_AFTER_KILL_MS);
   const tree = new Tree(leader);
   tree.signal('SIGTERM');
   // Time for sudo to pass it on, which it does only to its own child.

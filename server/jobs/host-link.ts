@@ -53,7 +53,8 @@ export class HostLink extends EventEmitter<HostLinkEvents> {
     const child = startHelper(setup.helper, 'jobHost', {
       detached: true,
       env: { UV_THREADPOOL_SIZE: String(HOST_THREADS) },
-      stdio: ['ignore', 'ignore', 'pipe', 'pipe', 'pipe'],
+      // Only on Windows does this differ from a pipe: a plain one there is written by a thread, later.
+      stdio: ['ignore', 'ignore', 'pipe', 'overlapped', 'overlapped'],
     });
     const link = new HostLink(setup.dataDir, newHostId(child.pid ?? 0));
     child.on('error', (error) => link.#end({ kind: 'not-started', cause: errorMessage(error) }));

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname } from 'node:path';
+import { moveIntoPlace } from '../../link/move-into-place.js';
 import { syncFolder } from '../../link/serving/data-folder.js';
 import { writeAll } from '../../link/write-all.js';
 
@@ -12,6 +13,8 @@ const FILLER_BYTES = 128 * 1024;
 const BLANKS = [9, 13, 32, 9];
 /** Where freed space takes a moment to come back, it must not be taken again meanwhile. */
 const RESERVE_PAUSE_MS = 60_000;
+
+const isWindows = process.platform === 'win32';
 
 let filler: Uint8Array | undefined;
 
@@ -102,6 +105,8 @@ export class JournalFile {
   synced(): Promise<void> {
     return (this.#nextSync ??= this.#syncing.then(() => {
       this.#nextSync = undefined;
+      // There no flush may be under way when the file is closed to be replaced.
+      if (isWindows) return fs.fdatasyncSync(this.#descriptor);
       const flush = new Promise<void>((resolve, reject) =>
         fs.fdatasync(this.#descriptor, (error) => (error ? reject(error) : resolve())),
       );
@@ -124,15 +129,21 @@ export class JournalFile {
         size += bytes.length;
       }
       fs.fdatasyncSync(descriptor);
-      fs.renameSync(draft, this.#path);
+      if (!isWindows) fs.renameSync(draft, this.#path);
     } catch (error) {
       fs.closeSync(descriptor);
       fs.rmSync(draft, { force: true });
       throw error;
     }
-    const old = this.#descriptor;
-    void this.#syncing.then(() => fs.close(old, () => {}));
-    [this.#descriptor, this.size, this.#length] = [descriptor, size, size];
+    if (isWindows) {
+      fs.closeSync(descriptor);
+      this.#replaceWhileClosed(draft);
+    } else {
+      const old = this.#descriptor;
+      void this.#syncing.then(() => fs.close(old, () => {}));
+      this.#descriptor = descriptor;
+    }
+    [this.size, this.#length] = [size, size];
     return places;
   }
 
@@ -144,6 +155,18 @@ export class JournalFile {
   async close(): Promise<void> {
     await this.synced().catch(() => {});
     fs.closeSync(this.#descriptor);
+  }
+
+  /** Windows replaces no file that is open. */
+  #replaceWhileClosed(draft: string): void {
+    fs.closeSync(this.#descriptor);
+    // Should it not open again, nothing is written to whatever gets its number next.
+    this.#descriptor = -1;
+    try {
+      moveIntoPlace(draft, this.#path);
+    } finally {
+      this.#descriptor = fs.openSync(this.#path, 'r+');
+    }
   }
 
   #extend(length: number): void {

@@ -25,10 +25,7 @@ export function isOutOfReach(id: number): boolean {
 export const posix: Platform = {
   ...portableFacts,
   ...unixAccounts,
-  shellCommand: (line) => ['/bin/sh', '-c', line],
   processes: () => undefined,
-  signalTree: (pid, signal) => void send(-pid, signal),
-  isTreeAlive: (pid) => send(-pid, 0),
   hasOrphans: (pid) => send(-pid, 0) && !send(pid, 0),
   unnamedFatalSignal: () => undefined,
   localSocket: async () => undefined,

@@ -56,12 +56,8 @@ export type MemoryFigures = Record<
 
 /** All that differs by operating system. */
 export interface Platform {
-  shellCommand(line: string): string[];
   /** As they were up to 20 ms ago. Undefined where the system gives no list. */
   processes(): ProcessFacts[] | undefined;
-  /** Signals a job's first process and its group, or on Windows its children. */
-  signalTree(pid: number, signal: EndSignal): void;
-  isTreeAlive(pid: number): boolean;
   /** Whether a first process that has ended left others behind. Cheap, and false if its id now names another. */
   hasOrphans(pid: number): boolean;
   /** The real-time signal that a process is dying of. Node reports such a death as exit code 0. */

@@ -10,6 +10,7 @@ import { projectRoot } from '../../../build/bundles.js';
 import { packNode } from '../../../test/install/support/packages.js';
 import { proxyVariables, startHttpProxy } from '../../../test/support/http-proxy.js';
 import { scratchFolder } from '../../../test/support/scratch.js';
+import { linuxTest } from '../../../test/support/systems.js';
 import { filesIn } from './archive.js';
 import { chooseNode } from './choose.js';
 import { buildFor } from './fit.js';
@@ -55,7 +56,7 @@ async function setUp({ host = '127.0.0.1', lines = [] } = {}) {
   return { home, port, archive, requests, routes, fetch };
 }
 
-test('fifty machines mean one download, a later batch none, and a spoilt cache another', async () => {
+linuxTest('fifty machines mean one download, a later batch none, and a spoilt cache another', async () => {
   const { home, requests, fetch } = await setUp();
   const supplies = new Supplies(home, undefined);
   const runtimes = await Promise.all(Array.from({ length: 50 }, () => fetch(supplies)));
@@ -68,41 +69,48 @@ test('fifty machines mean one download, a later batch none, and a spoilt cache a
   expect([requests.length, readdirSync(join(home, 'downloads'))]).toEqual([2, ['node-test-1.0.0.tgz']]);
 });
 
-test("through npm's proxy and the registry's listing, with the token kept from other hosts", async () => {
-  const proxy = await startHttpProxy();
-  const { port, archive, requests, routes, fetch } = await setUp({
-    host: 'npm.test',
-    lines: [`https-proxy=${proxy.url}`],
-  });
-  delete routes[ARCHIVE_PATH];
-  const dist = { tarball: `https://npm.test:${port}/npm/elsewhere` };
-  routes['/npm/node-test'] = (response) => response.end(JSON.stringify({ versions: { '1.0.0': { dist } } }));
-  routes['/npm/elsewhere'] = (response) =>
-    response.writeHead(302, { location: `https://files.test:${port}/npm/blob` }).end();
-  routes['/npm/blob'] = (response) => response.end(archive);
-  await fetch();
-  expect(requests.slice(-2)).toEqual(['/npm/elsewhere Bearer sesame', '/npm/blob undefined']);
-  expect(proxy.asked.at(-1)).toBe(`files.test:${port}`);
-});
+linuxTest(
+  "through npm's proxy and the registry's listing, with the token kept from other hosts",
+  async () => {
+    const proxy = await startHttpProxy();
+    const { port, archive, requests, routes, fetch } = await setUp({
+      host: 'npm.test',
+      lines: [`https-proxy=${proxy.url}`],
+    });
+    delete routes[ARCHIVE_PATH];
+    const dist = { tarball: `https://npm.test:${port}/npm/elsewhere` };
+    routes['/npm/node-test'] = (response) =>
+      response.end(JSON.stringify({ versions: { '1.0.0': { dist } } }));
+    routes['/npm/elsewhere'] = (response) =>
+      response.writeHead(302, { location: `https://files.test:${port}/npm/blob` }).end();
+    routes['/npm/blob'] = (response) => response.end(archive);
+    await fetch();
+    expect(requests.slice(-2)).toEqual(['/npm/elsewhere Bearer sesame', '/npm/blob undefined']);
+    expect(proxy.asked.at(-1)).toBe(`files.test:${port}`);
+  },
+);
 
-test('a download that is wrong, cut short, refused or not trusted names its cause and leaves nothing', async () => {
-  const { home, routes, fetch } = await setUp();
-  for (const [answer, message] of [
-    [(response) => response.end(packNode('#!/bin/sh\necho another\n').archive), /does not have the hash/],
-    [
-      (response) => response.writeHead(200, { 'content-length': 999 }).write('x', () => response.destroy()),
-      /broke/,
-    ],
-    [(response) => response.writeHead(401).end(), /status 401. Check the token/],
-    [(response) => response.writeHead(302, { location: ARCHIVE_PATH }).end(), /redirects without end/],
-  ]) {
-    routes[ARCHIVE_PATH] = answer;
-    await expect(fetch()).rejects.toThrow(message);
-  }
-  vi.stubEnv('npm_config_cafile', join(home, 'none'));
-  await expect(fetch()).rejects.toThrow(/self-signed certificate.*"cafile"/);
-  expect(existsSync(join(home, 'downloads'))).toBe(false);
-});
+linuxTest(
+  'a download that is wrong, cut short, refused or not trusted names its cause and leaves nothing',
+  async () => {
+    const { home, routes, fetch } = await setUp();
+    for (const [answer, message] of [
+      [(response) => response.end(packNode('#!/bin/sh\necho another\n').archive), /does not have the hash/],
+      [
+        (response) => response.writeHead(200, { 'content-length': 999 }).write('x', () => response.destroy()),
+        /broke/,
+      ],
+      [(response) => response.writeHead(401).end(), /status 401. Check the token/],
+      [(response) => response.writeHead(302, { location: ARCHIVE_PATH }).end(), /redirects without end/],
+    ]) {
+      routes[ARCHIVE_PATH] = answer;
+      await expect(fetch()).rejects.toThrow(message);
+    }
+    vi.stubEnv('npm_config_cafile', join(home, 'none'));
+    await expect(fetch()).rejects.toThrow(/self-signed certificate.*"cafile"/);
+    expect(existsSync(join(home, 'downloads'))).toBe(false);
+  },
+);
 
 test.each([
   [{ libc: 'musl', family: 'alpine' }, /Linux with musl.*apk add nodejs/],
@@ -135,7 +143,7 @@ test('koffi is pinned as the lock file has it', () => {
     expect(packages[`node_modules/${name}`]).toMatchObject(pin);
 });
 
-test('a damaged archive is refused, or gives files that stay inside it', async () => {
+linuxTest('a damaged archive is refused, or gives files that stay inside it', async () => {
   const tar = gunzipSync(packNode(PROGRAM).archive);
   const damage = fc.array(fc.tuple(fc.nat(2047), fc.constantFrom('../', '/', '7', '-', '\0')), {
     maxLength: 40,

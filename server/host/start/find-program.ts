@@ -2,12 +2,15 @@ import { constants } from 'node:fs';
 import { access, stat } from 'node:fs/promises';
 import { errorCode } from '../../../protocol/errors.js';
 import type { Launch } from './starter.js';
+import { windowsPlacesOf } from './windows-launch.js';
 
 /** What `execvp` uses for a job without a PATH. */
 const DEFAULT_PATH = '/usr/bin:/bin';
 
 /** Where `execvp` would look, in order. Nothing is tidied, since `..` after a link is not where it seems. */
-export function placesOf({ argv: [program = ''], cwd, env }: Launch): string[] {
+export function placesOf(launch: Launch): string[] {
+  if (process.platform === 'win32') return windowsPlacesOf(launch);
+  const [{ cwd, env }, program = ''] = [launch, launch.argv[0]];
   const folders = program.includes('/') ? [''] : (env.PATH ?? DEFAULT_PATH).split(':');
   return folders
     .map((folder) => (folder ? `${folder}/${program}` : program))

@@ -1,7 +1,6 @@
 import { isAbsolute, join } from 'node:path';
 import { SYSTEM_PATH } from '../../../link/serving/helper-process.js';
 import { belowHome, type Step } from '../../../protocol/jobs.js';
-import { platform } from '../../platform/platform.js';
 import type { Account } from '../../platform/types.js';
 import type { HostSetup } from '../messages.js';
 import { Lanes } from './lanes.js';
@@ -14,6 +13,8 @@ import { failureToPrepare, NOT_STARTED, type StepOutcome } from './step-outcome.
 /** A secret, and what would make a job take itself for the server's service or for Electron. */
 const NOT_INHERITED =
   /^(SYSADM_PASSPHRASE|ELECTRON_.*|CHROME_DESKTOP|NODE_CHANNEL_FD|NOTIFY_SOCKET|INVOCATION_ID|JOURNAL_STREAM|LISTEN_.*)$/;
+
+const SHELL = process.platform === 'win32' ? 'cmd.exe' : '/bin/sh';
 
 export interface StepOrder extends PlumbingOrder {
   step: Step;
@@ -79,8 +80,8 @@ export class Launcher {
     const given = spec.cwd && (isAbsolute(spec.cwd) ? spec.cwd : join(this.#setup.workingFolder, spec.cwd));
     const folders = below === undefined ? (given ? [given] : [...homes, '/']) : homes;
     return {
-      argv: 'shell' in step ? platform.shellCommand(step.shell) : step.argv,
-      isVerbatim: 'shell' in step,
+      argv: 'shell' in step ? [SHELL, '-c', step.shell] : step.argv,
+      shellLine: 'shell' in step ? step.shell : undefined,
       folders: folders.length > 0 ? folders : ['~'],
       below: below ?? '',
       env: spec.env ? { ...base, ...spec.env } : base,

@@ -6,6 +6,7 @@ import { FifoPool } from './fifo-pool.js';
 import { tryTheWay } from './try-the-way.js';
 import type { Launch, Pipe, Started, Starter, StartOptions } from './starter.js';
 import { killedBy, outcomeOf } from './step-outcome.js';
+import { windowsLaunch } from './windows-launch.js';
 
 const isWindows = process.platform === 'win32';
 
@@ -20,9 +21,10 @@ export class NodeStarter implements Starter {
     return this.#pipes?.open();
   }
 
-  async start(launch: Launch, options: StartOptions): Promise<Started | undefined> {
+  async start(given: Launch, options: StartOptions): Promise<Started | undefined> {
     // `spawn` holds up this whole process until the program is loaded.
-    await tryTheWay(launch);
+    await tryTheWay(given);
+    const launch = isWindows ? await windowsLaunch(given) : given;
     if (!options.isWanted()) return;
     const [[program = '', ...args], { input = 'ignore', output, errors = output }] = [
       launch.argv,

@@ -4,6 +4,7 @@ import { outputKinds, type OutputKind } from '../../../protocol/output-kinds.js'
 import type { Fittings } from '../fittings.js';
 import type { JobInput } from '../job-input.js';
 import type { HostedJob } from '../messages.js';
+import { asConsoleText } from './console-text.js';
 import { readPipe, readStreams, type OutputReader } from './pipe-reader.js';
 import type { Pipe, Started, Starter, Stdio } from './starter.js';
 
@@ -55,7 +56,10 @@ export class Plumbing {
       if (pipe) closeSync(pipe.writeFd);
       if (pipe)
         this.#readers.push(readPipe(pipe, !job.runAs, take, kind === 'output' ? noteOutputEnd : undefined));
-      if (streams.length > 0) this.#readers.push(readStreams(streams, take));
+      // Output that is kept apart from errors is meant for a file or a program.
+      const isData = kind === 'output' && job.spec.splitStderr;
+      if (streams.length > 0)
+        this.#readers.push(readStreams(isData ? streams : streams.map(asConsoleText), take));
     }
     const pipe = this.#pipes.input;
     if (pipe) closeSync(pipe.readFd);

@@ -6,6 +6,8 @@ export interface Launch {
   argv: string[];
   cwd: string;
   env: NodeJS.ProcessEnv;
+  /** Of a step for the shell. Windows goes by this, and not by `argv`. */
+  shellLine?: string;
   /** Windows: the arguments are a line for `cmd.exe`, and must not be quoted again. */
   isVerbatim?: boolean;
 }
