@@ -1,4 +1,5 @@
 import { defaultExclude, defineConfig } from 'vitest/config';
+import { testPlan } from './build/setup/test-plan.js';
 
 const shared = {
   setupFiles: ['test/support/seed.ts'],
@@ -8,11 +9,7 @@ const shared = {
   expect: { poll: { timeout: 60_000, interval: 25 } },
 };
 
-/** Each of these tests enrols a machine over a real sshd. `enroll.test.ts` stands for them in `npm test`. */
-export const overSsh = [
-  'test/install/{accounts,doctor,runtime,ssh-route}.test.ts',
-  'test/desktop/enroll.test.ts',
-];
+const { include, exclude } = testPlan();
 
 export default defineConfig({
   test: {
@@ -33,9 +30,8 @@ export default defineConfig({
         test: {
           ...shared,
           name: 'programs',
-          include: ['test/**/*.test.ts'],
-          // These have commands of their own.
-          exclude: ['test/{machine,packages}/**', ...overSsh],
+          include,
+          exclude,
           // They fake nothing, so they can share loaded modules and keys.
           isolate: false,
         },
@@ -45,7 +41,7 @@ export default defineConfig({
         test: {
           ...shared,
           name: 'without koffi',
-          include: ['test/conformance/{dispatcher,job*}.test.ts'],
+          include: process.platform === 'linux' ? ['test/conformance/{dispatcher,job*}.test.ts'] : [],
           env: { SYSADM_TEST_WITHOUT_KOFFI: '1' },
         },
       },
