@@ -1,7 +1,6 @@
 /** The journal, and what server and job host say to each other. No test here starts a process. */
 import fc from 'fast-check';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -210,13 +209,12 @@ describe('a server', () => {
     async function check(reports) {
       const setup = fresh();
       const frames = reports.map((report) => wireFrame(JSON.stringify(report), 'text'));
-      const host = createServer((socket) =>
+      const host = await new HostFiles(setup.dataDir, HOST).listen((socket) =>
         socket
           .on('error', () => {})
           .resume()
           .end(Buffer.concat(frames)),
       );
-      await new HostFiles(setup.dataDir, HOST).listen(host);
       const statuses = await serve(setup, journal).finally(() => host.close());
       expectOwnJobs(statuses);
       return statuses.map(({ state }) => state);
