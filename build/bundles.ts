@@ -1,9 +1,10 @@
-import { build, type BuildOptions } from 'esbuild';
+import { build, type BuildOptions, type Metafile } from 'esbuild';
 import { spawnSync } from 'node:child_process';
 import { readdirSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, parse } from 'node:path';
 import { PROGRAM_MARK } from '../cli/program-mark.js';
 import { writeIcons } from './icons/icons.js';
+import { bundledPackages, Notices, type Contents } from './notices/notices.js';
 
 export const projectRoot = join(import.meta.dirname, '..');
 
@@ -37,7 +38,6 @@ const desktop: BuildOptions[] = [
     entryNames: 'main',
     // What is imported late is then parsed late too. The pieces lie beside main.js, since they find files from there.
     splitting: true,
-    metafile: true,
     chunkNames: `${MAIN_PIECE}[name]-[hash]`,
     platform: 'node',
     format: 'esm',
@@ -77,13 +77,16 @@ const desktop: BuildOptions[] = [
   },
 ];
 
-const bundles: BuildOptions[] = [
-  ...desktop,
+/** In the npm package and in the desktop app, which both enrol machines. */
+const sharedPrograms: BuildOptions[] = [
   command('server/entry.ts', 'sysadm-server'),
-  command('bridge/entry.ts', 'sysadm-bridge'),
   // Sent through SSH and run as the body of a function, where a "#!" line has no place.
   { ...command('installer/entry.ts', 'sysadm-installer'), banner: {} },
   command('installer/relay-entry.ts', 'sysadm-relay'),
+];
+
+const npmPrograms: BuildOptions[] = [
+  command('bridge/entry.ts', 'sysadm-bridge'),
   {
     ...command('index.ts', 'index'),
     outfile: 'dist/index.js',
@@ -113,13 +116,44 @@ function toAscii(code: string): string {
   return code.replace(/[^\n\t -~]/g, (found) => `\\u${found.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
-async function bundleCli(options: (own: BuildOptions) => BuildOptions): Promise<void> {
-  const textOf = async (own: BuildOptions): Promise<string> =>
-    (await build({ ...options(own), write: false })).outputFiles[0]?.text ?? '';
+interface Bundler {
+  /** Adds what all bundles share. */
+  complete(options: BuildOptions): BuildOptions & { metafile: true };
+  notices: Notices;
+}
+
+async function bundleText(
+  { complete }: Bundler,
+  options: BuildOptions,
+): Promise<{ text: string; metafile: Metafile }> {
+  const { outputFiles, metafile } = await build({ ...complete(options), write: false });
+  return { text: outputFiles[0]?.text ?? '', metafile };
+}
+
+function writeNoticesBeside({ notices }: Bundler, program: string, metafiles: Metafile[]): string {
+  const { dir, name, base } = parse(program);
+  const text = notices.describe(base, bundledPackages(metafiles));
+  writeFileSync(join(projectRoot, dir, `${name}.NOTICES.txt`), text);
+  return text;
+}
+
+/** It ends with its notices too, since it is copied alone: by enrolling, or by hand. */
+async function bundleProgram(bundler: Bundler, options: BuildOptions): Promise<Metafile> {
+  const { outfile = '' } = options;
+  const { text, metafile } = await bundleText(bundler, options);
+  const lines = toAscii(writeNoticesBeside(bundler, outfile, [metafile]))
+    .trimEnd()
+    .split('\n');
+  writeFileSync(join(projectRoot, outfile), `${text}\n${lines.map((line) => `// ${line}\n`).join('')}`);
+  return metafile;
+}
+
+/** Node reads the whole file at each start, so its notices are only beside it. */
+async function bundleCli(bundler: Bundler): Promise<void> {
   const [launcher, program] = await Promise.all([
-    textOf(command('cli/launcher.ts', 'sysadm')),
-    // Node reads the whole file at each start. Names are kept, for the log's stack traces.
-    textOf({
+    bundleText(bundler, command('cli/launcher.ts', 'sysadm')),
+    // Names are kept, for the log's stack traces.
+    bundleText(bundler, {
       ...command('cli/entry.ts', 'sysadm'),
       banner: {},
       minifyWhitespace: true,
@@ -127,28 +161,39 @@ async function bundleCli(options: (own: BuildOptions) => BuildOptions): Promise<
       lineLimit: 400,
     }),
   ]);
-  const lines = toAscii(program)
+  writeNoticesBeside(bundler, 'dist/sysadm.cjs', [launcher.metafile, program.metafile]);
+  const lines = toAscii(program.text)
     .split('\n')
     .map((line) => `${PROGRAM_MARK}${line}\n`);
-  writeFileSync(join(projectRoot, 'dist/sysadm.cjs'), launcher + lines.join(''), { mode: 0o755 });
+  writeFileSync(join(projectRoot, 'dist/sysadm.cjs'), launcher.text + lines.join(''), { mode: 0o755 });
 }
 
-export async function bundleAll(): Promise<void> {
+/** Gives the packages that are bundled into the desktop app. */
+export async function bundleAll(): Promise<Contents> {
   const dist = join(projectRoot, 'dist');
   writeIcons(join(dist, 'icons'));
   const stamp = { 'process.env.SYSADM_SOURCE_TIME': JSON.stringify(sourceTime()) };
-  const complete = (options: BuildOptions): BuildOptions => ({
-    absWorkingDir: projectRoot,
-    bundle: true,
-    logLevel: 'warning',
-    ...options,
-    define: { ...options.define, ...stamp },
-  });
-  const [results] = await Promise.all([
-    Promise.all(bundles.map((options) => build(complete(options)))),
-    bundleCli(complete),
+  const bundler: Bundler = {
+    complete: (options) => ({
+      absWorkingDir: projectRoot,
+      bundle: true,
+      logLevel: 'warning',
+      ...options,
+      metafile: true,
+      define: { ...options.define, ...stamp },
+    }),
+    notices: new Notices(projectRoot),
+  };
+  const [inDesktop] = await Promise.all([
+    Promise.all([
+      ...desktop.map(async (options) => (await build(bundler.complete(options))).metafile),
+      ...sharedPrograms.map((options) => bundleProgram(bundler, options)),
+    ]),
+    ...npmPrograms.map((options) => bundleProgram(bundler, options)),
+    bundleCli(bundler),
   ]);
-  const written = results.flatMap(({ metafile }) => Object.keys(metafile?.outputs ?? {}));
+  const written = inDesktop.flatMap(({ outputs }) => Object.keys(outputs));
   const isStale = (name: string): boolean => name.startsWith(MAIN_PIECE) && !written.includes(`dist/${name}`);
   for (const name of readdirSync(dist).filter(isStale)) rmSync(join(dist, name), { force: true });
+  return bundledPackages(inDesktop);
 }

@@ -1,4 +1,4 @@
-import { cpSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { type } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -60,6 +60,12 @@ async function expectCommandsToWork(user) {
   expect(installed.filter((path) => /electron/i.test(path))).toEqual([]);
   expect(installed).toContain('prefix/lib/node_modules/sysadm/dist/sysadm-installer.cjs');
   expect(installed).toContain('prefix/lib/node_modules/sysadm/build/service/sysadm-server.service');
+
+  const dist = join(user.prefix, 'lib/node_modules/sysadm/dist');
+  const noticesOf = (program) => readFileSync(join(dist, program.replace(/c?js$/, 'NOTICES.txt')), 'utf8');
+  for (const program of readdirSync(dist).filter((name) => /\.c?js$/.test(name)))
+    expect(noticesOf(program)).toContain(`${program} holds `);
+  expect(noticesOf('sysadm.cjs')).toMatch(/^commander [^]*^node-forge [^]*Tom Wu/m);
 }
 
 test(
