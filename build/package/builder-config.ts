@@ -3,14 +3,19 @@ import type { ElectronRuntime } from '../electron-runtime.js';
 
 export const EXECUTABLE_NAME = 'sysadm-desktop';
 
-export const desktopEntry = {
-  Name: 'SysAdm',
-  GenericName: 'Remote administration',
-  Comment: 'Run a command on your machines and be told when it ends',
-  Categories: 'System;RemoteAccess;Network;',
-  Keywords: 'server;fleet;ssh;command;',
-  StartupWMClass: 'SysAdm',
-};
+export const SUMMARY = 'Run a command on your machines and be told when it ends';
+
+export function desktopEntry({ kind }: ElectronRuntime): Record<string, string> {
+  return {
+    Name: 'SysAdm',
+    GenericName: 'Remote administration',
+    Comment: SUMMARY,
+    Categories: 'System;RemoteAccess;Network;',
+    Keywords: 'server;fleet;ssh;command;',
+    // Current Electron names its X11 windows after package.json's desktopName, and Electron 33 after the app.
+    StartupWMClass: kind === 'fallback' ? 'SysAdm' : EXECUTABLE_NAME,
+  };
+}
 
 export function builderConfig(
   runtime: ElectronRuntime,
@@ -30,7 +35,7 @@ export function builderConfig(
     extraMetadata: { sysadmRuntime: runtime.kind },
     files: [
       'dist/**',
-      '!dist/{sysadm.cjs,sysadm-bridge.cjs,index.js,types}',
+      '!dist/{sysadm.cjs,sysadm-bridge.cjs,index.js,types,*.NOTICES.txt}',
       '!**/node_modules/koffi/{doc,lib,vendor}/**',
     ],
     // The native modules ship as binaries that serve Node and Electron alike.
@@ -52,9 +57,21 @@ export function builderConfig(
       target: isFallback || isQuick ? ['dir'] : ['dir', 'AppImage'],
       executableName: EXECUTABLE_NAME,
       category: 'System',
-      desktop: { entry: desktopEntry },
+      desktop: { entry: desktopEntry(runtime) },
     },
-    mac: { target: ['dmg', 'zip'], category: 'public.app-category.utilities', hardenedRuntime: true },
+    // By default its desktop entry would pass --no-sandbox.
+    appImage: { executableArgs: [] },
+    mac: {
+      target: ['dmg', 'zip'],
+      category: 'public.app-category.utilities',
+      // electron-builder's own entitlements allow V8's compiler, koffi's callbacks and the native modules.
+      hardenedRuntime: true,
+      extendInfo: {
+        // From macOS 15 on, the system shows this when it asks whether the app may reach the LAN.
+        NSLocalNetworkUsageDescription:
+          'SysAdm connects to the machines on your network to run your commands there.',
+      },
+    },
     win: { target: ['nsis'] },
     nsis: { oneClick: true, perMachine: false },
   };

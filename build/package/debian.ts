@@ -8,7 +8,8 @@ import { projectRoot } from '../bundles.js';
 import type { ElectronRuntime } from '../electron-runtime.js';
 import { appIcon } from '../icons/icons.js';
 import { readPackageList } from '../setup/system-packages.js';
-import { desktopEntry, EXECUTABLE_NAME } from './builder-config.js';
+import { desktopEntry, EXECUTABLE_NAME, SUMMARY } from './builder-config.js';
+import { LICENCE_FILES } from './licences.js';
 
 const APP_FOLDER = `/opt/${manifest.productName}`;
 const ICON_SIZES = [16, 32, 48, 64, 128, 256];
@@ -47,6 +48,8 @@ export function makeDebianPackage(
   try {
     fs.cpSync(appFolder, place(APP_FOLDER), { recursive: true });
     fs.symlinkSync(`${APP_FOLDER}/${EXECUTABLE_NAME}`, place(`/usr/bin/${EXECUTABLE_NAME}`));
+    for (const name of LICENCE_FILES)
+      fs.symlinkSync(`${APP_FOLDER}/${name}`, place(`/usr/share/doc/${EXECUTABLE_NAME}/${name}`));
     for (const size of ICON_SIZES)
       fs.writeFileSync(
         place(`/usr/share/icons/hicolor/${size}x${size}/apps/${EXECUTABLE_NAME}.png`),
@@ -54,7 +57,7 @@ export function makeDebianPackage(
       );
     const entry = {
       Type: 'Application',
-      ...desktopEntry,
+      ...desktopEntry(runtime),
       Exec: EXECUTABLE_NAME,
       Icon: EXECUTABLE_NAME,
       Terminal: 'false',
@@ -73,7 +76,7 @@ export function makeDebianPackage(
       Recommends: 'openssh-client',
       Section: 'admin',
       Priority: 'optional',
-      Description: `${desktopEntry.Comment}\n Built on the ${runtime.kind} runtime, Electron ${runtime.version}.`,
+      Description: `${SUMMARY}\n Built on the ${runtime.kind} runtime, Electron ${runtime.version}.`,
     };
     fs.writeFileSync(place('/DEBIAN/control'), fields(control, ': '));
     execFileSync('chmod', ['-R', 'u+w,go=u-w', root]);

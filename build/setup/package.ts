@@ -1,6 +1,6 @@
 import { build } from 'electron-builder';
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { bundleAll, projectRoot } from '../bundles.js';
@@ -8,6 +8,7 @@ import { announceRuntime, findElectronRuntime } from '../electron-runtime.js';
 import { appIcon } from '../icons/icons.js';
 import { builderConfig } from '../package/builder-config.js';
 import { makeDebianPackage } from '../package/debian.js';
+import { prepareRuntimeFolder } from '../package/runtime-folder.js';
 
 /** Packages the desktop app for this system. `--out FOLDER` replaces release/; `--quick` does not compress. */
 export async function main(args: string[]): Promise<number> {
@@ -16,7 +17,7 @@ export async function main(args: string[]): Promise<number> {
     options: { out: { type: 'string' }, quick: { type: 'boolean', default: false } },
   });
   const output = values.out ? resolve(process.env.INIT_CWD ?? '', values.out) : join(projectRoot, 'release');
-  const [runtime] = await Promise.all([findElectronRuntime(), bundleAll()]);
+  const [runtime, bundled] = await Promise.all([findElectronRuntime(), bundleAll()]);
   announceRuntime(runtime);
 
   mkdirSync(output, { recursive: true });
@@ -28,15 +29,9 @@ export async function main(args: string[]): Promise<number> {
     publish: 'never',
     config: {
       ...builderConfig(runtime, output, icon, values.quick),
-      afterExtract({ appOutDir }) {
+      afterExtract({ appOutDir, electronPlatformName }) {
         appFolder = appOutDir;
-        // Each runtime's own default app.
-        for (const name of ['app', 'default_app.asar'])
-          rmSync(join(appOutDir, 'resources', name), { recursive: true, force: true });
-        if (runtime.kind === 'fallback') {
-          const warning = `Built on the fallback runtime, Electron ${runtime.version}, which gets no security fixes. Not for release.\n`;
-          writeFileSync(join(appOutDir, 'FALLBACK-RUNTIME.txt'), warning);
-        }
+        prepareRuntimeFolder(appOutDir, electronPlatformName, runtime, bundled);
       },
     },
   });

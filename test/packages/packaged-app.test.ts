@@ -1,5 +1,5 @@
 import { FuseV1Options, getCurrentFuseWire } from '@electron/fuses';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, readlinkSync, writeFileSync } from 'node:fs';
 import { type } from 'node:os';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -49,6 +49,25 @@ test.runIf(process.platform === 'linux')(
       EnableNodeCliInspectArguments: false,
       OnlyLoadAppFromAsar: true,
     });
+
+    // Where namespaces are restricted, as on Ubuntu 24.04, Chromium's sandbox has only this.
+    expect(await tool('dpkg-deb', '--contents', deb)).toMatch(/^-rwsr-xr-x root\/root .*\/chrome-sandbox$/m);
+
+    const documentOf = (name) =>
+      readFileSync(join(root, readlinkSync(join(root, 'usr/share/doc/sysadm-desktop', name))), 'utf8');
+    expect(documentOf('LICENSE.electron.txt')).toContain('Electron contributors');
+    expect(documentOf('LICENSES.chromium.html')).toContain('The Chromium Authors');
+    const notices = documentOf('THIRD-PARTY-NOTICES.txt');
+    const named = notices.match(/(?<=^=+\n)\S+(?= \S+: )/gm);
+    const unpacked = join(root, 'opt/SysAdm/resources/app.asar.unpacked/node_modules');
+    const native = readdirSync(unpacked, { recursive: true })
+      .filter((path) => /^(@[^/]+\/)?[^/]+\/package\.json$/.test(path))
+      .map((path) => JSON.parse(readFileSync(join(unpacked, path), 'utf8')).name);
+    expect(native).toContain('@github/keytar');
+    // One each from the window, main and the server.
+    expect(named).toEqual(expect.arrayContaining(['react', 'conf', '@xterm/headless', 'koffi', ...native]));
+    expect(named).not.toContain('esbuild');
+    expect(notices).toContain('It includes node-api-headers');
 
     const { session } = await startDesktop();
     const { page, quit } = await startPackagedApp(executable, session);
