@@ -63,7 +63,8 @@ async function expectCommandsToWork(user) {
 
   const dist = join(user.prefix, 'lib/node_modules/sysadm/dist');
   const noticesOf = (program) => readFileSync(join(dist, program.replace(/c?js$/, 'NOTICES.txt')), 'utf8');
-  for (const program of readdirSync(dist).filter((name) => /\.c?js$/.test(name)))
+  // npm always packs package.json's "main", which only loads the rest of the desktop app.
+  for (const program of readdirSync(dist).filter((name) => /(?<!^main)\.c?js$/.test(name)))
     expect(noticesOf(program)).toContain(`${program} holds `);
   expect(noticesOf('sysadm.cjs')).toMatch(/^commander [^]*^node-forge [^]*Tom Wu/m);
 }
