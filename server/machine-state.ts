@@ -1,5 +1,6 @@
 import * as os from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { priorityOf, UNKNOWN_MEMORY } from '../protocol/priority.js';
 import type { SystemState } from '../protocol/system-state.js';
 import { platform } from './platform/platform.js';
 
@@ -40,26 +41,19 @@ export const cpuUse = shared(async () => {
   return { cores, total: cores.reduce((sum, busy) => sum + busy, 0) / (cores.length || 1) };
 });
 
-export function priorityOf({ disks, memory }: Pick<SystemState, 'disks' | 'memory'>): string {
-  const fullest = Math.max(
-    0,
-    ...[...disks, memory].map(({ usedBytes, totalBytes }) => (totalBytes > 0 ? usedBytes / totalBytes : 0)),
-  );
-  if (fullest >= 0.99) return '9 - Urgent';
-  if (fullest >= 0.95) return '6 - Critical';
-  return fullest >= 0.85 ? '3 - Warning' : '0 - Information';
-}
+export const memoryUse = shared(() => platform.memory());
 
 export const systemState = shared(async (): Promise<SystemState> => {
-  const [{ total: cpuPercent }, disks] = await Promise.all([cpuUse(), platform.disks()]);
-  const { total, available } = platform.memory();
-  const usage = { disks, memory: { totalBytes: total, usedBytes: total - available } };
+  const [cpu, disks, { total, available }] = await Promise.all([cpuUse(), platform.disks(), memoryUse()]);
+  const memory =
+    available === undefined ? UNKNOWN_MEMORY : { totalBytes: total, usedBytes: total - available };
+  const usage = { disks, memory };
   return {
     hostname: os.hostname(),
     priority: priorityOf(usage),
     time: Date.now(),
     load: os.loadavg(),
-    cpuPercent,
+    cpuPercent: cpu.total,
     ...usage,
   };
 });

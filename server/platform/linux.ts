@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { MAX_REPORTED_DISKS } from '../../protocol/system-state.js';
+import { diskChooser, readMounts } from './linux-mounts.js';
 import { localSocket } from './linux-sockets.js';
 import { measureDisks } from './portable.js';
 import { posix } from './posix.js';
@@ -7,8 +8,6 @@ import { isSystemdGoingDown } from './systemd.js';
 import { readSystemFile } from './system-tool.js';
 import type { NetworkDevice, Platform, ProcessFacts } from './types.js';
 
-/** Network file systems are left out: asking a dead one never returns. */
-const LOCAL_FILE_SYSTEMS = /^(ext[234]|xfs|btrfs|zfs|f2fs|bcachefs|jfs|vfat|exfat|ntfs3?)$/;
 const PROCESS_LIST_LIFETIME_MS = 20;
 
 let processList: { readAt: number; all: ProcessFacts[] } = { readAt: -Infinity, all: [] };
@@ -41,23 +40,17 @@ function processes(): ProcessFacts[] | undefined {
   return processList.all;
 }
 
-function localMounts(): string[] {
-  const byDevice = new Map<string, string>();
-  for (const line of readSystemFile('/proc/self/mounts').split('\n')) {
-    const [device = '', escaped = '', type = '', options = ''] = line.split(' ');
-    const mount = escaped.replace(/\\([0-7]{3})/g, (_all, octal: string) =>
-      String.fromCharCode(parseInt(octal, 8)),
-    );
-    if (byDevice.has(device) || !LOCAL_FILE_SYSTEMS.test(type) || options.startsWith('ro')) continue;
+const chooseDisks = diskChooser({
+  isFolder(path) {
     try {
-      // Containers mount single files too.
-      if (statSync(mount).isDirectory()) byDevice.set(device, mount);
+      return statSync(path).isDirectory();
     } catch {
       // Not ours to see.
+      return false;
     }
-  }
-  return [...new Set(['/', ...byDevice.values()])].slice(0, MAX_REPORTED_DISKS);
-}
+  },
+  isReadOnlyDevice: (device) => readSystemFile(`/sys/dev/block/${device}/ro`).trim() === '1',
+});
 
 function describeDevice(name: string): NetworkDevice {
   const fact = (file: string): string => readSystemFile(`/sys/class/net/${name}/${file}`).trim();
@@ -94,9 +87,12 @@ export const linux: Platform = {
   },
   systemVersion: () =>
     /^PRETTY_NAME="?([^"\n]+)/m.exec(readSystemFile('/etc/os-release'))?.[1] ?? posix.systemVersion(),
-  disks: () => measureDisks(localMounts()),
+  disks: () =>
+    measureDisks(
+      chooseDisks(readMounts(readSystemFile('/proc/self/mountinfo'))).slice(0, MAX_REPORTED_DISKS),
+    ),
 
-  memory() {
+  async memory() {
     const table = readSystemFile('/proc/meminfo');
     const sum = (...names: string[]): number =>
       names.reduce(
@@ -105,7 +101,7 @@ export const linux: Platform = {
       );
     return {
       total: sum('MemTotal'),
-      available: sum('MemAvailable'),
+      available: table.includes('MemAvailable:') ? sum('MemAvailable') : undefined,
       active: sum('Active'),
       inactive: sum('Inactive'),
       cache: sum('Cached', 'Buffers'),

@@ -23,7 +23,8 @@ export const portableFacts: Pick<
   bootId: () => '',
   isGoingDown: async () => false,
   systemVersion: () => `${os.type()} ${os.release()}`,
-  memory() {
+  // On Windows, what Node calls free includes the cache.
+  async memory() {
     const [total, free] = [os.totalmem(), os.freemem()];
     return { total, free, available: free, active: total - free, cache: 0, inactive: 0, wired: 0 };
   },

@@ -1,5 +1,6 @@
 /** macOS and the BSDs, and what Linux shares with them. */
 import { errorCode } from '../../protocol/errors.js';
+import { askMemory } from './bsd-memory.js';
 import { measureDisks, portableFacts } from './portable.js';
 import type { Platform } from './types.js';
 import { unixAccounts } from './unix-accounts.js';
@@ -29,5 +30,9 @@ export const posix: Platform = {
   hasOrphans: (pid) => send(-pid, 0) && !send(pid, 0),
   unnamedFatalSignal: () => undefined,
   localSocket: async () => undefined,
+  async memory() {
+    const rough = await portableFacts.memory();
+    return (await askMemory(process.platform, rough.total)) ?? { ...rough, available: undefined };
+  },
   disks: () => measureDisks(process.platform === 'darwin' ? ['/System/Volumes/Data'] : ['/']),
 };

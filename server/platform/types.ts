@@ -49,10 +49,13 @@ export interface NetworkDevice {
 }
 
 /** In bytes. */
-export type MemoryFigures = Record<
-  'total' | 'available' | 'active' | 'cache' | 'free' | 'inactive' | 'wired',
+export interface MemoryFigures extends Record<
+  'total' | 'active' | 'cache' | 'free' | 'inactive' | 'wired',
   number
->;
+> {
+  /** What is free, and the cache that would be given up. Absent where the system does not say. */
+  available?: number;
+}
 
 /** All that differs by operating system. */
 export interface Platform {
@@ -80,7 +83,7 @@ export interface Platform {
   isGoingDown(): Promise<boolean>;
 
   systemVersion(): string;
-  memory(): MemoryFigures;
+  memory(): Promise<MemoryFigures>;
   disks(): Promise<SystemState['disks']>;
   networkDevices(): NetworkDevice[];
 }

@@ -1,7 +1,7 @@
 import * as os from 'node:os';
 import { plural } from '../../protocol/format.js';
 import type { Handlers } from '../call.js';
-import { cpuUse, systemState } from '../machine-state.js';
+import { cpuUse, memoryUse, systemState } from '../machine-state.js';
 import { platform } from '../platform/platform.js';
 
 const toMib = (bytes: number): number => Math.round(bytes / 1024 ** 2);
@@ -35,8 +35,8 @@ export const systemManager: Handlers<'systemManager'> = {
     return { cpupercentage: { busytotal: total.toFixed(0), ...Object.fromEntries(byCore) } };
   },
 
-  memorystats() {
-    const { total, available, ...kinds } = platform.memory();
+  async memorystats() {
+    const { total, available, ...kinds } = await memoryUse();
     return {
       memorystats: Object.fromEntries(
         Object.entries(kinds).map(([kind, bytes]) => [kind, String(toMib(bytes))]),
