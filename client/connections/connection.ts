@@ -1,7 +1,7 @@
 import { subsystems } from '../../protocol/subsystems/all.js';
 import { describeForLog } from '../log.js';
 import type { MachineHealth } from '../types.js';
-import { withSample } from './health.js';
+import { readState, withSample } from './health.js';
 import { Reconnector, type ReconnectorParts } from './reconnector.js';
 import type { Session } from './session.js';
 
@@ -54,7 +54,7 @@ export class Connection extends Reconnector<Session> {
   }
 
   async #sampleHealth(session: Session): Promise<void> {
-    this.health = withSample(this.health, await session.ask('state', 'read', {}));
+    this.health = withSample(this.health, await readState(session));
     this.#parts.onHealth?.(this.health);
   }
 
