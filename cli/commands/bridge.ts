@@ -138,7 +138,7 @@ export function addBridgeCommands(program: Command): void {
     .description('add a bridge, and the machines behind it')
     .argument('<name>')
     .argument('<address>', 'HOST or HOST:PORT')
-    .option('--key <name>', 'the key to log in with, if not the default one')
+    .option('--key <key>', 'the key to log in with, if not the default one')
     .action(withClient(add));
   bridge
     .command('list')
@@ -155,7 +155,7 @@ export function addBridgeCommands(program: Command): void {
     .argument('<name>')
     .option('--name <name>', 'rename it')
     .option('--address <address>', 'HOST or HOST:PORT')
-    .option('--key <name>', 'log in with this key, which the bridge has imported')
+    .option('--key <key>', 'log in with this key, which the bridge has imported')
     .action(withClient(edit));
   bridge
     .command('rescan')

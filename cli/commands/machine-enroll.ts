@@ -186,7 +186,7 @@ async function uninstall(
 export function addEnrollCommands(machine: Command): void {
   withSshOptions(machine.command('enroll').alias('enrol'))
     .description('install or upgrade the server over SSH, and add the machine')
-    .argument('<name>', `the machine's name; with no SSH target, saved machines as ${SELECTOR_HELP}`)
+    .argument('<name|selector>', `the machine's name; with no SSH target, saved machines as ${SELECTOR_HELP}`)
     .argument('[ssh-target]', TARGET_HELP)
     .addOption(
       new Option(

@@ -195,7 +195,7 @@ export function addMachineCommands(program: Command): Command {
     .argument('<name>')
     .argument('<address>', 'HOST or HOST:PORT')
     .option('--tag <tag>', 'a tag; may be repeated', collect)
-    .option('--key <name>', 'the key to log in with, if not the default one')
+    .option('--key <key>', 'the key to log in with, if not the default one')
     .action(withClient(add));
   machine
     .command('list')
@@ -213,7 +213,7 @@ export function addMachineCommands(program: Command): Command {
     .option('--ssh-target <target>', 'how SSH reaches it: [USER@]HOST[:PORT], or an alias')
     .option('--tag <tag>', 'add a tag', collect)
     .option('--untag <tag>', 'take a tag off', collect)
-    .option('--key <name>', 'log in with this key, which is registered there already')
+    .option('--key <key>', 'log in with this key, which is registered there already')
     .addOption(
       new Option('--notify <when>', 'when the app notifies').choices([
         'always',

@@ -101,14 +101,14 @@ export function addTerminalCommands(program: Command, job: Command): void {
   program
     .command('shell')
     .description(`open a terminal that survives a lost link; ${DETACH_HELP} detaches`)
-    .argument('<name>', 'the machine')
+    .argument('<machine>', 'its name')
     .option('--sudo', SUDO_HELP)
     .action(withClient(shell));
   job
     .command('attach')
     .description(`go back to a terminal; ${DETACH_HELP} detaches`)
     .argument('[id]', ID_HELP)
-    .option('--on <name>', 'which machine of the run')
+    .option('--on <machine>', 'which machine of the run')
     .action(withClient(attachTo));
   job
     .command('answer')
