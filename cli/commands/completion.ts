@@ -1,7 +1,8 @@
 import { Argument, Option, type Command } from 'commander';
+import { answer } from '../completion/answer.js';
+import { shells } from '../completion/shells.js';
 import { readInputFile } from '../input.js';
 
-const SHELLS = ['bash', 'zsh', 'fish'] as const;
 const MAX_LINE_BYTES = 4 * 1024 * 1024;
 
 const INSTALL_HELP = `
@@ -14,14 +15,13 @@ export function addCompletionCommand(program: Command): void {
   program
     .command('completion')
     .description('print the script with which a shell completes commands, machines and tags')
-    .addArgument(new Argument('<shell>', 'the shell').choices(SHELLS))
+    .addArgument(new Argument('<shell>', 'the shell').choices(Object.keys(shells)))
     // The line comes on standard input, since it may hold a secret. Saved scripts depend on this option.
     .addOption(new Option('--answer').hideHelp())
     .addHelpText('after', INSTALL_HELP)
-    .action(async (name: (typeof SHELLS)[number], options: { answer?: boolean }) => {
-      const shell = (await import('../completion/shells.js')).shells[name];
+    .action(async (name: keyof typeof shells, options: { answer?: boolean }) => {
+      const shell = shells[name];
       if (!options.answer) return void process.stdout.write(shell.script);
-      const { answer } = await import('../completion/answer.js');
       const question = (await readInputFile('-', MAX_LINE_BYTES)).toString();
       process.stdout.write(`${answer(program, shell, question).join('\n')}\n`);
     });
