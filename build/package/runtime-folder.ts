@@ -8,7 +8,7 @@ import { writeLicences } from './licences.js';
 export function prepareRuntimeFolder(
   folder: string,
   platform: string,
-  { kind, version }: Pick<ElectronRuntime, 'kind' | 'version'>,
+  { kind, version, folder: runtimeFolder }: ElectronRuntime,
   bundled: Contents,
 ): void {
   // Of a Mac's folder only the bundle is shipped, and it has not got our name yet.
@@ -17,7 +17,7 @@ export function prepareRuntimeFolder(
   // Each runtime's own default app.
   for (const name of ['app', 'default_app.asar'])
     rmSync(join(resources, name), { recursive: true, force: true });
-  writeLicences(isMac ? resources : folder, bundled);
+  writeLicences(isMac ? resources : folder, runtimeFolder, bundled);
   if (kind === 'fallback') {
     const warning = `Built on the fallback runtime, Electron ${version}, which gets no security fixes. Not for release.\n`;
     writeFileSync(join(folder, 'FALLBACK-RUNTIME.txt'), warning);
