@@ -1,5 +1,5 @@
 /** The desktop app's figures: under a fleet's output, at start and in the tray. It needs a built `dist/`. */
-import { startDesktopSession } from '../test/desktop/support/session.js';
+import { startAppSession } from '../test/desktop/support/launch.js';
 import { median, type Row } from './support/figures.js';
 import { measureFlood } from './desktop-flood.js';
 import { measureStart, writeEmptyApp, type StartSample } from './desktop-start.js';
@@ -11,7 +11,7 @@ function medianOf<Key extends string>(samples: Record<Key, number>[], key: Key):
 }
 
 async function floodRow(): Promise<Row> {
-  const session = await startDesktopSession();
+  const session = await startAppSession();
   const samples = await measureFlood(session, ROUNDS).finally(session.stop);
   const [task, end] = [medianOf(samples, 'longestTaskMs'), medianOf(samples, 'endShownMs')];
   return {
@@ -24,7 +24,7 @@ async function floodRow(): Promise<Row> {
 }
 
 async function startRows(): Promise<Row[]> {
-  const session = await startDesktopSession();
+  const session = await startAppSession();
   const [ours, empty]: [StartSample[], StartSample[]] = [[], []];
   try {
     const folder = writeEmptyApp(session);

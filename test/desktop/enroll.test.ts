@@ -46,7 +46,10 @@ async function openBeside(host) {
   await once(holder.stdout, 'data');
   const network = `--net=/proc/${holder.pid}/ns/net`;
   const { open, session } = await startDesktop({ tray: false });
-  const PATH = pathWithSsh(session, host.sshConfig, `nsenter ${network}`);
+  const { uid, give, setuidCopy } = session.account;
+  give(host.folder);
+  const enter = `${setuidCopy('/usr/bin/nsenter')} ${network} --setuid=${uid}`;
+  const PATH = pathWithSsh(session, host.sshConfig, enter);
   return { ...(await open({ env: { PATH, npm_config_offline: 'true' } })), session, network };
 }
 

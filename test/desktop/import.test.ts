@@ -1,5 +1,4 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { userInfo } from 'node:os';
+import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { originalExport } from '../support/original-export.js';
@@ -20,11 +19,13 @@ test("the original's export file with its keys, and a folder of inventories", as
   const { open, session } = await startDesktop();
   const server = await startListener(session, 'sysadm-server', { name: 'old' });
   writeFileSync(join(session.home, 'key.pem'), testKey(1).publicKey);
-  await server.admin('import-key', userInfo().username, join(session.home, 'key.pem'));
+  await server.admin('import-key', session.account.name, join(session.home, 'key.pem'));
   const { page, chooseFile } = await open();
   await goTo(page, 'Machines');
 
-  await chooseFile(originalExport(server.address, 'sécret'));
+  const exported = join(session.home, 'sysadm_client.export');
+  copyFileSync(originalExport(server.address, 'sécret'), exported);
+  await chooseFile(exported);
   await chooseFromMenu(page, 'Import or export', 'Import from a file…');
   await click(page, 'Import 1 machine');
   await see(dialogOf(page).getByRole('alert'), /password/);

@@ -1,5 +1,4 @@
 import { readFileSync, writeFileSync } from 'node:fs';
-import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import {
@@ -67,7 +66,7 @@ test("the list, a machine's page, and a key that changes", async () => {
     { name: 'afresh' },
     web.address.split(':')[1],
   );
-  await reinstalled.admin('import-key', userInfo().username, await publicKeyFile(session));
+  await reinstalled.admin('import-key', session.account.name, await publicKeyFile(session));
   await click(page, 'Trust…');
   for (const { fingerprint } of [web, reinstalled]) await see(dialogOf(page), fingerprint);
   await expectAccessible(page);
@@ -101,6 +100,7 @@ test('a list is previewed before it is imported, and can be exported', async () 
   await see(rowOf(page, address), 'Needs trust');
   await expectAccessible(page);
 
+  session.account.give(path);
   await chooseFromMenu(page, 'Import or export', 'Export…');
   await see(page, 'The machine list is exported.');
   expect(JSON.parse(readFileSync(path, 'utf8')).machines).toMatchObject([
@@ -185,7 +185,7 @@ test('a bridge brings its machines, and a latecomer waits to be confirmed', asyn
   await submit(page, 'Done');
 
   const server = await startListener(session, 'sysadm-server', { name: 'behind' });
-  await server.admin('import-key', userInfo().username, ownKey);
+  await server.admin('import-key', session.account.name, ownKey);
   writeFileSync(serverKey, await server.admin('bridge', 'export-key'));
   await bridge.admin('import-key', 'behind', serverKey);
   await server.admin('bridge', 'add', 'relay', bridge.address, '--fingerprint', bridge.fingerprint);

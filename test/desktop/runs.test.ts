@@ -1,7 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { startCommand } from '../support/profile.js';
 import { NEEDS_SECRET, SECRET } from '../support/secrets.js';
 import {
   chooseFromMenu,
@@ -211,15 +210,10 @@ test('saved commands and history, shared with the command line', async () => {
 test('running a run with variables again asks to unlock the keys', async () => {
   const { open, session } = await startDesktop({ tray: false });
   const { page } = await open();
-  const env = {
-    ...session.env,
-    SYSADM_HOME: join(session.home, 'profile'),
-    SYSADM_PASSPHRASE: 'open sesame',
-  };
   const args = ['run', '--env', `TOKEN=${SECRET}`, '--shell', '--', NEEDS_SECRET];
   await run(page, 'echo ready');
   await expect.poll(() => outputOf(page)).toBe('ready');
-  await startCommand('sysadm', args, { env }).ended;
+  await sysadm({ ...session, env: { ...session.env, SYSADM_PASSPHRASE: 'open sesame' } }, ...args);
   await goTo(page, 'History');
   await rowOf(page, 'swordfish').click();
   await click(page, 'Run again');

@@ -1,12 +1,11 @@
 import { createPrivateKey } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { fileOf } from '../bridge/relay.js';
 import { goTo, see, startDesktop } from '../desktop/support/desktop.js';
 import { stopApp } from '../desktop/support/launch.js';
-import { succeed } from '../install/support/program.js';
-import { startCommand, testKey } from '../support/profile.js';
+import { startProgram, succeed } from '../install/support/program.js';
+import { testKey } from '../support/profile.js';
 import { describeEachRelease, today } from './support/versions.js';
 
 /** Each is the opposite of its default. */
@@ -19,12 +18,19 @@ const FIELDS = { notify: 'When a run ends', confirmFrom: 'Ask before running on 
 
 describeEachRelease((release) => {
   test("its app's preferences, and the key that it put under the keychain, open today", async () => {
-    const { session, open } = await startDesktop({ tray: false });
+    const { session, open } = await startDesktop({ tray: false, appFolders: [release.root] });
     const env = { ...session.env, SYSADM_HOME: join(session.home, 'profile') };
     const sysadm = ({ dist }, ...args) =>
-      succeed(startCommand('sysadm', args, { dist, env, input: 'secret' }));
+      succeed(
+        startProgram(...session.command(process.execPath, join(dist, 'sysadm.cjs'), ...args), {
+          env,
+          input: 'secret',
+        }),
+      );
     const stored = () => JSON.parse(readFileSync(join(env.SYSADM_HOME, 'desktop/preferences.json'), 'utf8'));
-    await sysadm(release, 'key', 'import', fileOf(testKey().privateKey), '--name', 'from-the-release');
+    const keyFile = join(session.home, 'key.pem');
+    writeFileSync(keyFile, testKey().privateKey);
+    await sysadm(release, 'key', 'import', keyFile, '--name', 'from-the-release');
 
     const old = await open({ folder: release.root });
     await goTo(old.page, 'Settings');

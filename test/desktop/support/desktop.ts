@@ -5,14 +5,14 @@ import { join } from 'node:path';
 import type { Locator, Page } from 'playwright-core';
 import { expect, onTestFinished } from 'vitest';
 import { projectRoot } from '../../../build/bundles.js';
-import { launchApp, stopApp, windowOf, type LaunchOptions } from './launch.js';
+import { launchApp, startAppSession, stopApp, windowOf, type LaunchOptions } from './launch.js';
 import { notificationsOf, trayOf } from './outside.js';
-import { startDesktopSession } from './session.js';
+import type { SessionOptions } from './session.js';
 
 const axeSource = readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8');
 
-export async function startDesktop(options?: Parameters<typeof startDesktopSession>[0]) {
-  const session = await startDesktopSession(options);
+export async function startDesktop(options?: SessionOptions) {
+  const session = await startAppSession(options);
   onTestFinished(session.stop);
 
   async function launch(launchOptions?: LaunchOptions) {

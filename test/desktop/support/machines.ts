@@ -2,8 +2,7 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { userInfo } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { projectRoot } from '../../../build/bundles.js';
 import type { DesktopSession } from './session.js';
@@ -30,7 +29,8 @@ const script = (name: string): string => join(projectRoot, 'dist', `${name}.cjs`
 /** The command line, on the app's profile and keychain. */
 export async function sysadm(session: DesktopSession, ...args: string[]): Promise<string> {
   const env = { ...session.env, SYSADM_HOME: join(session.home, 'profile') };
-  return (await promisify(execFile)(process.execPath, [script('sysadm'), ...args], { env })).stdout;
+  return (await promisify(execFile)(...session.command(process.execPath, script('sysadm'), ...args), { env }))
+    .stdout;
 }
 
 /** The file that holds the profile's public key, which is made if there is none. */
@@ -49,10 +49,18 @@ export async function startListener(
 ): Promise<Listener> {
   const folder = join(session.home, 'machines', name);
   mkdirSync(folder, { recursive: true, mode: 0o700 });
+  session.account.give(dirname(folder));
   const ports = ['--port', port, ...(program === 'sysadm-server' ? ['--rest-port', '0'] : [])];
   const child = spawn(
-    process.execPath,
-    [script(program), '--data-dir', folder, '--host', '127.0.0.1', ...ports],
+    ...session.command(
+      process.execPath,
+      script(program),
+      '--data-dir',
+      folder,
+      '--host',
+      '127.0.0.1',
+      ...ports,
+    ),
     {
       env: { ...session.env, NAME: name, ...env },
       detached: true,
@@ -83,7 +91,7 @@ export async function addMachines(session: DesktopSession, plans: MachinePlan[])
   async function work(): Promise<void> {
     for (const [index, plan] of waiting) {
       const server = (servers[index] = await startListener(session, 'sysadm-server', plan));
-      await server.admin('import-key', userInfo().username, keyFile);
+      await server.admin('import-key', session.account.name, keyFile);
     }
   }
   await Promise.all([work(), work()]);

@@ -1,4 +1,5 @@
 /** What the desktop's own programs see of the app. */
+import { readFileSync } from 'node:fs';
 import type { DesktopSession } from './session.js';
 
 function callBus(session: DesktopSession, [name, path]: string[], method: string, ...args: string[]) {
@@ -64,6 +65,19 @@ export function trayOf(session: DesktopSession) {
     },
   };
 }
+
+/** What the kernel says of a process, beside what it says of this one: a container filters both. */
+export function confinementOf(pid: number) {
+  const field = (of: number, name: string) =>
+    new RegExp(`^${name}:\\s+(.*)`, 'm').exec(readFileSync(`/proc/${of}/status`, 'utf8'))[1].split(/\s+/);
+  return {
+    isRoot: field(pid, 'Uid').includes('0'),
+    hasOwnPids: field(pid, 'NSpid').length > field(process.pid, 'NSpid').length,
+    hasOwnFilter: Number(field(pid, 'Seccomp_filters')) > Number(field(process.pid, 'Seccomp_filters')),
+  };
+}
+
+export const SANDBOXED = { isRoot: false, hasOwnPids: true, hasOwnFilter: true };
 
 /** The secrets that the keychain holds for the app. */
 export async function keychainSecrets(session: DesktopSession) {
