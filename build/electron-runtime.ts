@@ -1,8 +1,8 @@
-import { spawnSync } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { join } from 'node:path';
-import { FALLBACK_VERSION, fallbackFolder, installFallback } from './setup/fallback-runtime.js';
+import { dirname, join } from 'node:path';
+import { FALLBACK_VERSION, fallbackFolder, hasFallback, installFallback } from './setup/fallback-runtime.js';
+import { downloadConditions, downloadOfficial } from './setup/official-runtime.js';
 
 /** Either kind starts an app as `EXECUTABLE FOLDER`, where FOLDER holds its package.json. */
 export interface ElectronRuntime {
@@ -11,12 +11,21 @@ export interface ElectronRuntime {
   executable: string;
   /** The unpacked distribution. The fallback's `resources/app` is its default app: leave it out of a package. */
   folder: string;
+  /** Why the official one could not be had earlier, if that is why it was not tried now. */
+  downloadFailure?: string;
 }
 
-const DOWNLOAD_PATIENCE_MS = 5 * 60_000;
-const electronPackage = join(import.meta.dirname, '..', 'node_modules', 'electron');
+/** The last download that failed, kept so that a closed network does not slow every start. */
+interface FailedDownload {
+  time: number;
+  conditions: string;
+  cause: string;
+}
 
-function installedOfficial(): ElectronRuntime | undefined {
+const RETRY_AFTER_MS = 24 * 60 * 60_000;
+const ELECTRON_PACKAGE = join(import.meta.dirname, '..', 'node_modules', 'electron');
+
+function installedOfficial(electronPackage: string): ElectronRuntime | undefined {
   const [folder, pathFile] = [join(electronPackage, 'dist'), join(electronPackage, 'path.txt')];
   const executable = existsSync(pathFile) && join(folder, readFileSync(pathFile, 'utf8'));
   if (!executable || !existsSync(executable)) return undefined;
@@ -28,39 +37,67 @@ function installedOfficial(): ElectronRuntime | undefined {
   };
 }
 
-function downloadOfficial(): ElectronRuntime | undefined {
-  console.error('Downloading Electron…');
-  // Its installer loads ES modules with require(), which Node 20.18 does only when asked.
-  const flags = process.features.require_module ? [] : ['--experimental-require-module'];
-  spawnSync(process.execPath, [...flags, join(electronPackage, 'install.js')], {
-    stdio: 'ignore',
-    timeout: DOWNLOAD_PATIENCE_MS,
-  });
-  return installedOfficial();
+function recentFailure(file: string, conditions: string): string | undefined {
+  try {
+    const failed = JSON.parse(readFileSync(file, 'utf8')) as FailedDownload;
+    const isRecent = Math.abs(Date.now() - failed.time) < RETRY_AFTER_MS;
+    return isRecent && failed.conditions === conditions ? failed.cause : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function rememberFailure(file: string, failed: FailedDownload): void {
+  try {
+    mkdirSync(dirname(file), { recursive: true });
+    writeFileSync(file, JSON.stringify(failed), { mode: 0o600 });
+  } catch {
+    // It is only tried again sooner.
+  }
 }
 
 /**
  * The official Electron where it can be had, else the fallback; either is fetched if need be. `SYSADM_ELECTRON`
- * set to `fallback` or `official` allows only that one. Once the fallback is cached, no download is tried.
+ * set to `fallback` or `official` allows only that one. With the fallback cached, a download that failed is tried
+ * again after a day, or when a setting that bears on it has changed.
  */
-export async function findElectronRuntime(): Promise<ElectronRuntime> {
-  const { SYSADM_ELECTRON: wanted, XDG_CACHE_HOME } = process.env;
+export async function findElectronRuntime(
+  env: NodeJS.ProcessEnv = process.env,
+  electronPackage: string = ELECTRON_PACKAGE,
+): Promise<ElectronRuntime> {
+  const { SYSADM_ELECTRON: wanted, XDG_CACHE_HOME } = env;
   if (wanted && wanted !== 'fallback' && wanted !== 'official')
     throw new Error(`SYSADM_ELECTRON must be "official" or "fallback", not "${wanted}".`);
-  const folder = fallbackFolder(join(XDG_CACHE_HOME || join(homedir(), '.cache'), 'sysadm'));
+  const cache = join(XDG_CACHE_HOME || join(homedir(), '.cache'), 'sysadm');
+  const [folder, failureFile] = [fallbackFolder(cache), join(cache, 'electron-download.json')];
+  const fallback = async (downloadFailure?: string): Promise<ElectronRuntime> => {
+    if (!existsSync(folder)) await installFallback(folder);
+    const executable = join(folder, 'electron');
+    return { kind: 'fallback', version: FALLBACK_VERSION, executable, folder, downloadFailure };
+  };
+  if (wanted === 'fallback') return fallback();
+  const installed = installedOfficial(electronPackage);
+  if (installed) return installed;
 
-  if (wanted !== 'fallback') {
-    const triesDownload = wanted === 'official' || !existsSync(folder);
-    const official = installedOfficial() ?? (triesDownload ? downloadOfficial() : undefined);
-    if (official) return official;
-    if (wanted) throw new Error('Electron could not be downloaded. "npx install-electron" shows why.');
-  }
-  if (!existsSync(folder)) await installFallback(folder);
-  return { kind: 'fallback', version: FALLBACK_VERSION, executable: join(folder, 'electron'), folder };
+  const conditions = downloadConditions(electronPackage, env);
+  const known = !wanted && existsSync(folder) && recentFailure(failureFile, conditions);
+  if (known) return fallback(known);
+  console.error('Downloading Electron…');
+  const cause = (await downloadOfficial(electronPackage, env)) ?? 'Its installer left no program.';
+  const downloaded = installedOfficial(electronPackage);
+  if (downloaded) return downloaded;
+  rememberFailure(failureFile, { time: Date.now(), conditions, cause });
+  const failure = `Electron could not be downloaded. ${cause}`;
+  if (wanted || !hasFallback) throw new Error(failure);
+  // Now, since fetching the fallback may fail too.
+  console.error(failure);
+  return fallback();
 }
 
-export function announceRuntime({ kind, version }: ElectronRuntime): void {
+export function announceRuntime({ kind, version, downloadFailure }: ElectronRuntime): void {
   if (kind === 'official') return;
+  if (downloadFailure)
+    console.error(`Electron's last download failed, and is tried again within a day. ${downloadFailure}`);
   console.error(
     `Using the fallback runtime, Electron ${version}. SYSADM_ELECTRON=official fetches the current one.`,
   );
