@@ -3,6 +3,7 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { defaultHome } from '../client/profile.js';
 import { errorMessage } from '../protocol/errors.js';
+import { DESKTOP_ID } from './desktop-id.js';
 import { serveIfHelper } from './helper-mode.js';
 import { Notices } from './notices.js';
 import { PreferenceStore } from './preferences.js';
@@ -21,6 +22,11 @@ function fail(error: unknown): void {
 function start(home: string): Promise<void> {
   const notices = new Notices();
   const preferences = new PreferenceStore(app.getPath('userData'), (notice) => notices.add(notice));
+  // An AppImage's launcher adds this by itself where user namespaces are refused.
+  if (app.commandLine.hasSwitch('no-sandbox'))
+    notices.add(
+      "This window runs without Chromium's sandbox: SysAdm was started as root, or with --no-sandbox.",
+    );
   const window = new MainWindow(preferences);
   const started = import('./desktop.js').then(({ startDesktop }) =>
     startDesktop(home, { window, preferences, notices }),
@@ -47,6 +53,8 @@ try {
   if (app.requestSingleInstanceLock()) {
     registerPageScheme();
     installApplicationMenu();
+    // The fallback runtime does not take it from a checkout's package.json.
+    if (process.platform === 'linux') app.setDesktopName(`${DESKTOP_ID}.desktop`);
     // Windows shows no notification from an app without this.
     if (process.platform === 'win32')
       app.setAppUserModelId(app.isPackaged ? 'org.sysadm.app' : process.execPath);

@@ -1,11 +1,29 @@
-import { BrowserWindow, nativeTheme, type IpcMainInvokeEvent } from 'electron';
+import {
+  app,
+  BrowserWindow,
+  nativeTheme,
+  type BrowserWindowConstructorOptions,
+  type IpcMainInvokeEvent,
+} from 'electron';
 import { EventEmitter } from 'node:events';
 import { join } from 'node:path';
 import { CHANGES_CHANNEL, type Changes, type Route } from '../../preload/contract.js';
+import { DESKTOP_ID } from '../desktop-id.js';
 import { iconPath } from '../icons.js';
 import type { PreferenceStore } from '../preferences.js';
 import { showEditMenu } from './application-menu.js';
 import { PAGE_URL } from './page.js';
+
+/** Current Electron takes X11's WM_CLASS from the desktop entry, and Electron 33 from the app's name. */
+function newWindow(options: BrowserWindowConstructorOptions): BrowserWindow {
+  const name = app.getName();
+  if (process.platform === 'linux') app.setName(DESKTOP_ID);
+  try {
+    return new BrowserWindow(options);
+  } finally {
+    app.setName(name);
+  }
+}
 
 /** The one window. Closing destroys it, so that no renderer is left while the app sits in the tray. */
 export class MainWindow extends EventEmitter<{ closed: []; seen: []; navigate: [Route] }> {
@@ -56,7 +74,7 @@ export class MainWindow extends EventEmitter<{ closed: []; seen: []; navigate: [
   }
 
   #create(): void {
-    const window = (this.#window = new BrowserWindow({
+    const window = (this.#window = newWindow({
       ...this.#preferences.current.windowSize,
       minWidth: 860,
       minHeight: 520,

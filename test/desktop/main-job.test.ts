@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { desktopName } from '../../package.json';
 import { canMakeNamespaces, createAccounts, passwordOf } from '../support/accounts.js';
 import { startDaemon } from '../support/daemon.js';
 import {
@@ -17,7 +18,7 @@ import {
   submit,
 } from './support/desktop.js';
 import { stopApp, windowOf } from './support/launch.js';
-import { keychainSecrets } from './support/outside.js';
+import { keychainSecrets, windowIdIn } from './support/outside.js';
 
 function everythingIn(folder) {
   const files = readdirSync(folder, { recursive: true, withFileTypes: true }).filter((entry) =>
@@ -26,40 +27,47 @@ function everythingIn(folder) {
   return Buffer.concat(files.map(({ parentPath, name }) => readFileSync(join(parentPath, name))));
 }
 
-test('a command runs on this computer, and with the window closed its end is a notification that opens it', async () => {
-  const { open, gate, notifications, tray } = await startDesktop();
-  const { app, page } = await open();
-  await page.locator('.chip', { hasText: 'This computer' }).getByRole('img', { name: 'Online' }).waitFor();
-  await expect.poll(tray.count).toBe(1);
+test.for(['X11', 'Wayland'])(
+  'under %s a command runs on this computer, and with the window closed its end is a notification that opens it',
+  async (system) => {
+    const { open, session, gate, notifications, tray } = await startDesktop({
+      wayland: system === 'Wayland',
+    });
+    const { app, page } = await open();
+    await page.locator('.chip', { hasText: 'This computer' }).getByRole('img', { name: 'Online' }).waitFor();
+    await expect.poll(tray.count).toBe(1);
+    // By which a dock finds its entry, and so its icon.
+    await expect.poll(async () => `${await windowIdIn(session)}.desktop`).toBe(desktopName);
 
-  await expect
-    .poll(() => app.evaluate(({ BrowserWindow }) => BrowserWindow.getAllWindows()[0].isFocused()))
-    .toBe(true);
-  const watched = gate('watched');
-  await run(page, `echo hello; ${watched.wait}; exit 3`);
-  await expect.poll(() => outputOf(page)).toBe('hello');
-  watched.release();
-  await see(page, 'Failed (exit 3)');
+    await expect
+      .poll(() => app.evaluate(({ BrowserWindow }) => BrowserWindow.getAllWindows()[0].isFocused()))
+      .toBe(true);
+    const watched = gate('watched');
+    await run(page, `echo hello; ${watched.wait}; exit 3`);
+    await expect.poll(() => outputOf(page)).toBe('hello');
+    watched.release();
+    await see(page, 'Failed (exit 3)');
 
-  const { wait, release } = gate();
-  await run(page, `echo started; ${wait}; echo all done`);
-  await expect.poll(() => outputOf(page)).toBe('started');
-  await page.close();
-  await expect.poll(tray.tooltip).toBe('SysAdm: 1 running');
-  release();
-  await expect.poll(notifications.count).toBe(1);
-  await notifications.click();
-  const reopened = await windowOf(app);
-  await expect.poll(() => outputOf(reopened)).toBe('started\nall done');
-  await see(reopened, 'Succeeded (exit 0)');
-  // The run that was watched to its end is not among them.
-  expect(await notifications.all()).toMatchObject([
-    {
-      title: expect.stringMatching(/^This computer: succeeded in [\d.]+ m?s$/),
-      body: expect.stringMatching(/\nall done$/),
-    },
-  ]);
-});
+    const { wait, release } = gate();
+    await run(page, `echo started; ${wait}; echo all done`);
+    await expect.poll(() => outputOf(page)).toBe('started');
+    await page.close();
+    await expect.poll(tray.tooltip).toBe('SysAdm: 1 running');
+    release();
+    await expect.poll(notifications.count).toBe(1);
+    await notifications.click();
+    const reopened = await windowOf(app);
+    await expect.poll(() => outputOf(reopened)).toBe('started\nall done');
+    await see(reopened, 'Succeeded (exit 0)');
+    // The run that was watched to its end is not among them.
+    expect(await notifications.all()).toMatchObject([
+      {
+        title: expect.stringMatching(/^This computer: succeeded in [\d.]+ m?s$/),
+        body: expect.stringMatching(/\nall done$/),
+      },
+    ]);
+  },
+);
 
 test.skipIf(!canMakeNamespaces)(
   'two machines are added by password, and log in by key after both ends restart (needs root, for accounts)',

@@ -66,6 +66,13 @@ export function trayOf(session: DesktopSession) {
   };
 }
 
+/** The `app_id` of the app's window under Wayland, or the class in its `WM_CLASS` under X11. */
+export async function windowIdIn(session: DesktopSession) {
+  if (session.env.SWAYSOCK)
+    return /"app_id": "(.*)"/.exec(await session.run('swaymsg', '--raw', '-t', 'get_tree'))?.[1];
+  return /"SysAdm": \(".*" "(.*)"\)/.exec(await session.run('xwininfo', '-root', '-children'))?.[1];
+}
+
 /** What the kernel says of a process, beside what it says of this one: a container filters both. */
 export function confinementOf(pid: number) {
   const field = (of: number, name: string) =>

@@ -52,7 +52,7 @@ const panelSettings = `<channel name="xfce4-panel" version="1.0">
 
 /** Its bar is the tray host. What `exec` prints says that the compositor is listening. */
 const swaySettings = (tray: boolean): string =>
-  `xwayland disable\noutput * resolution 1440x900\n${tray ? 'bar {\n}\n' : ''}exec echo "$WAYLAND_DISPLAY $SWAYSOCK"\n`;
+  `xwayland disable\noutput * resolution 1440x900\n${tray ? 'bar position top\n' : ''}exec echo "$WAYLAND_DISPLAY $SWAYSOCK"\n`;
 
 const dunstSettings =
   '[global]\nmarkup = full\nhistory_length = 0\nstack_duplicates = false\n[urgency_normal]\ntimeout = 0\n';
