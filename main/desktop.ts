@@ -1,6 +1,7 @@
 /** Makes the app's parts and joins them. */
 import { app, powerMonitor } from 'electron';
 import { openClient } from '../client/client.js';
+import { errorMessage } from '../protocol/errors.js';
 import { EmbeddedServer } from './embedded-server.js';
 import { Enroller } from './enroller.js';
 import { appHandlers } from './handlers/app.js';
@@ -20,7 +21,7 @@ import { watchMachines } from './notifications/machine-alerts.js';
 import { createNotifier } from './notifications/notifier.js';
 import { guardQuit } from './quit.js';
 import { RecentRuns } from './recent-runs.js';
-import { startsAtLogin } from './start-at-login.js';
+import { renewAutostart, startsAtLogin } from './start-at-login.js';
 import { SudoQuestions } from './sudo-questions.js';
 import { showTray } from './tray/tray.js';
 import { Feed } from './window/feed.js';
@@ -86,4 +87,9 @@ export function startDesktop(
     client.wake();
   });
   guardQuit(client, server, window);
+  try {
+    renewAutostart();
+  } catch (error) {
+    notices.add(`The entry that starts SysAdm at login is out of date: ${errorMessage(error)}`);
+  }
 }

@@ -1,6 +1,7 @@
 import { bundleAll, projectRoot } from '../bundles.js';
 import { announceRuntime, findElectronRuntime, sandboxArguments } from '../electron-runtime.js';
 import { runAttached } from './child.js';
+import { sandboxProblem } from './sandbox.js';
 import { ensureSystemPackages } from './system-packages.js';
 
 function hasDisplay(args: string[]): boolean {
@@ -9,11 +10,20 @@ function hasDisplay(args: string[]): boolean {
   return namesOne || Boolean(process.env.DISPLAY || process.env.WAYLAND_DISPLAY);
 }
 
+/** Left to itself, Electron 33 looks for X11 alone. */
+function displayArguments(args: string[]): string[] {
+  const isChosen = args.some((argument) => /^--(display|ozone-platform|headless)/.test(argument));
+  const isWaylandOnly = process.platform === 'linux' && process.env.WAYLAND_DISPLAY && !process.env.DISPLAY;
+  return isWaylandOnly && !isChosen ? ['--ozone-platform=wayland'] : [];
+}
+
 function appEnvironment(): NodeJS.ProcessEnv {
   // Set in an editor's terminal, where it would turn Electron into plain Node.
   const { ELECTRON_RUN_AS_NODE, ...env } = process.env;
   // Jobs inherit the rest, and must not take this checkout's npm settings for their own.
-  return Object.fromEntries(Object.entries(env).filter(([name]) => !/^(npm_|INIT_CWD$)/.test(name)));
+  const kept = Object.entries(env).filter(([name]) => !/^(npm_|INIT_CWD$)/.test(name));
+  // So that starting at login can come this way too, and find the runtime anew.
+  return { ...Object.fromEntries(kept), SYSADM_CHECKOUT_NODE: process.execPath };
 }
 
 export async function main(args: string[]): Promise<number> {
@@ -24,8 +34,15 @@ export async function main(args: string[]): Promise<number> {
   }
   // Some are only for notifications or the keychain, so the app is worth trying without them.
   ensureSystemPackages(['run']);
-  const [runtime] = await Promise.all([findElectronRuntime(), bundleAll()]);
+  const runtime = await findElectronRuntime();
   announceRuntime(runtime);
-  const env = appEnvironment();
-  return runAttached(runtime.executable, [projectRoot, ...sandboxArguments(), ...args], { env });
+  const switches = [...sandboxArguments(), ...displayArguments(args), ...args];
+  if (switches.includes('--no-sandbox') || process.env.ELECTRON_DISABLE_SANDBOX !== undefined) {
+    console.error(`Chromium's sandbox is off${process.getuid?.() === 0 ? ': it cannot run as root' : ''}.`);
+  } else {
+    const problem = sandboxProblem(runtime);
+    if (problem) throw new Error(problem);
+  }
+  await bundleAll();
+  return runAttached(runtime.executable, [projectRoot, ...switches], { env: appEnvironment() });
 }
