@@ -6,6 +6,7 @@ import { formatAddress, withoutZone, type Address } from '../protocol/address.js
 import { errorCode, errorMessage, LegError, SysadmError, type Leg } from '../protocol/errors.js';
 import { generateMask, WebSocketChannel, type Channel } from './channel.js';
 import { fingerprintOf } from './fingerprint.js';
+import { LOCAL_NETWORK_CURE, mayBeLocalNetworkRefusal } from './local-network.js';
 import { openTunnel, proxyFor, proxySettings } from './proxy.js';
 
 const DIAL_TIMEOUT_MS = 10_000;
@@ -52,16 +53,25 @@ function peerAt(address: Address, { tunnel }: DialOptions): string {
   return tunnel?.peer ?? formatAddress(address);
 }
 
+function mayBeRefusedByMacOs(error: Error & { address?: string }): boolean {
+  return errorCode(error) === 'EHOSTUNREACH' && mayBeLocalNetworkRefusal(error.address ?? '');
+}
+
 /** The error's `cause` is the system's own. */
 function unreachable(address: Address, options: DialOptions, failure: Error, hasArrived: boolean): LegError {
   // Of a name's several addresses, one that was reached tells the most.
   const tries = failure instanceof AggregateError ? (failure.errors as Error[]) : [];
-  const error = tries.find((one) => errorCode(one) === 'ECONNREFUSED') ?? tries[0] ?? failure;
+  const error =
+    tries.find((one) => errorCode(one) === 'ECONNREFUSED') ??
+    tries.find(mayBeRefusedByMacOs) ??
+    tries[0] ??
+    failure;
   const lacksZone = errorCode(error) === 'EINVAL' && address.host.startsWith('fe80:');
   const [leg, cause]: [Leg, string] = lacksZone
     ? ['name', 'a link-local address must end in % and a network interface of this computer']
     : (causes[errorCode(error) ?? ''] ?? [hasArrived ? 'server' : 'route', error.message]);
-  const message = `Cannot connect to ${peerAt(address, options)}: ${cause}.`;
+  const cure = mayBeRefusedByMacOs(error) ? ` ${LOCAL_NETWORK_CURE}` : '';
+  const message = `Cannot connect to ${peerAt(address, options)}: ${cause}.${cure}`;
   return Object.assign(new LegError(leg, message), { cause: error });
 }
 

@@ -1,4 +1,5 @@
 /** What the doctor says of a check that passed, and what cures one that did not. */
+import { LOCAL_NETWORK_CURE } from '../../link/local-network.js';
 import { errorMessage, SysadmError } from '../../protocol/errors.js';
 import { traitsOf, type MachineRoute } from '../../protocol/route.js';
 import type { Machine } from '../types.js';
@@ -87,6 +88,8 @@ function cureOf(check: Check, machine: Machine, error: unknown): Cures[Check] {
     ];
   if (code === 'keychain-locked' || code === 'passphrase-needed' || code === 'wrong-passphrase')
     return ['Unlock your keys.'];
+  if (errorMessage(error).includes(LOCAL_NETWORK_CURE))
+    return [`${LOCAL_NETWORK_CURE} If it is allowed, check that the machine is up.`];
   const general: Cures = {
     key: machine.fingerprint
       ? ['Find out why it differs. Trust the new key only if the server was installed anew.', trust]

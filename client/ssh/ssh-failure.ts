@@ -1,4 +1,5 @@
 /** Why `ssh`, the account's shell or `sudo` ended early, and what to do about it. */
+import { LOCAL_NETWORK_CURE, mayBeLocalNetworkRefusal } from '../../link/local-network.js';
 import { LegError, type Leg } from '../../protocol/errors.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { formatSshTarget } from '../ssh-target.js';
@@ -58,6 +59,12 @@ export function hasLoggedIn(stderr: string): boolean {
   return /^Authenticated to /m.test(stderr);
 }
 
+/** Only this computer's own try can be refused so. A jump host words its failure otherwise. */
+function localNetworkCure(stderr: string): string {
+  const host = /^ssh: connect to host (\S+) port \d+: No route to host/m.exec(stderr)?.[1];
+  return host && mayBeLocalNetworkRefusal(host) ? ` ${LOCAL_NETWORK_CURE}` : '';
+}
+
 export interface LastWords {
   stage: 'login' | 'shell' | 'sudo' | 'script';
   stderr: string;
@@ -83,7 +90,7 @@ export function explainSshFailure({ target }: SshRoute, { stage, stderr, greetin
   const printed = toPlainLine(lines.slice(-2).join('\n'), 400).replace(/\.?$/, '.');
   const cure = cures.find(([pattern]) => pattern.test(lines.join('\n')))?.[1] ?? otherwise;
   const name = formatSshTarget(target);
-  return `SSH to ${name} ${lines.length > 0 ? `failed: ${printed}` : 'ended early.'} ${cure.replace('TARGET', () => name)}`;
+  return `SSH to ${name} ${lines.length > 0 ? `failed: ${printed}` : 'ended early.'} ${cure.replace('TARGET', () => name)}${localNetworkCure(stderr)}`;
 }
 
 /** Why ssh ended before the relay had spoken. */
