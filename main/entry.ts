@@ -1,10 +1,12 @@
 import { app, dialog } from 'electron';
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { expectEnvironment } from '../client/environment.js';
 import { defaultHome } from '../client/profile.js';
 import { errorMessage } from '../protocol/errors.js';
 import { DESKTOP_ID } from './desktop-id.js';
 import { serveIfHelper } from './helper-mode.js';
+import { lacksLoginEnvironment, readLoginEnvironment } from './login-environment.js';
 import { Notices } from './notices.js';
 import { PreferenceStore } from './preferences.js';
 import { wasStartedHidden } from './start-at-login.js';
@@ -21,6 +23,13 @@ function fail(error: unknown): void {
 /** The window comes first, so that its renderer starts while the rest of main is loaded. */
 function start(home: string): Promise<void> {
   const notices = new Notices();
+  if (lacksLoginEnvironment(process.platform, process.env))
+    expectEnvironment(
+      readLoginEnvironment(process.env).catch((error: unknown) => {
+        notices.add(errorMessage(error));
+        return {};
+      }),
+    );
   const preferences = new PreferenceStore(app.getPath('userData'), (notice) => notices.add(notice));
   // An AppImage's launcher adds this by itself where user namespaces are refused.
   if (app.commandLine.hasSwitch('no-sandbox'))
