@@ -1,7 +1,8 @@
 /** Makes the app's parts and joins them. */
 import { app, powerMonitor } from 'electron';
 import { openClient } from '../client/client.js';
-import { errorMessage } from '../protocol/errors.js';
+import { environmentSettled } from '../client/environment.js';
+import { errorMessage, SysadmError } from '../protocol/errors.js';
 import { EmbeddedServer } from './embedded-server.js';
 import { Enroller } from './enroller.js';
 import { appHandlers } from './handlers/app.js';
@@ -18,6 +19,7 @@ import { serveCalls } from './ipc.js';
 import { announceQuestions } from './notifications/announce-questions.js';
 import { announceRuns } from './notifications/announce-runs.js';
 import { watchMachines } from './notifications/machine-alerts.js';
+import { MissedNotifications, notificationCure } from './notifications/missed.js';
 import { createNotifier } from './notifications/notifier.js';
 import { guardQuit } from './quit.js';
 import { RecentRuns } from './recent-runs.js';
@@ -31,11 +33,28 @@ export function startDesktop(
   { window, preferences, notices }: Pick<HandlerParts, 'window' | 'preferences' | 'notices'>,
 ): void {
   const server = new EmbeddedServer((notice) => notices.add(notice));
-  const client = openClient({ home, resident: true, launchEmbedded: (dataDir) => server.launch(dataDir) });
+  const client = openClient({
+    home,
+    resident: true,
+    launchEmbedded: (dataDir) => void environmentSettled().then(() => server.launch(dataDir)),
+  });
   for (const notice of client.startupNotices) notices.add(notice);
   client.on('notice', (notice) => notices.add(notice));
 
-  const notify = createNotifier((route) => window.show(route));
+  // Electron's own answer is a message box that stops all of main until someone closes it.
+  process.on('uncaughtException', (error) => {
+    client.log.error('app', error);
+    notices.add('Something unexpected went wrong. The log, under Settings, has the details.');
+  });
+
+  const missed = new MissedNotifications(app.getPath('userData'));
+  const notify = createNotifier(
+    (route) => window.show(route),
+    (message, cause) => {
+      client.log.error('notification', new SysadmError('refused', `It was not shown. ${cause}`));
+      missed.add(message);
+    },
+  );
   const enroller = new Enroller(client, (message) => window.isFocused || notify(message));
   const sudoQuestions = new SudoQuestions(client, (message) => window.isFocused || notify(message));
   const recent = new RecentRuns(client);
@@ -47,15 +66,17 @@ export function startDesktop(
     preferences: () => preferences.current,
     startsAtLogin,
     notices: () => notices.list(),
+    missed: () => ({ cure: notificationCure(process.platform), list: missed.list() }),
   });
   notices.on('change', () => feed.touch('notices'));
+  missed.on('change', () => feed.touch('missed'));
   enroller.on('change', () => feed.touch('enrollment'));
   recent.on('change', () => feed.touch('recentRuns', 'shells'));
   sudoQuestions.on('change', () => feed.touch('sudoQuestion'));
   window.on('closed', () => feed.disconnect());
   window.on('navigate', (route) => feed.navigate(route));
 
-  const parts: HandlerParts = { client, window, feed, preferences, notices, enroller, sudoQuestions };
+  const parts: HandlerParts = { client, window, feed, preferences, notices, missed, enroller, sudoQuestions };
   serveCalls(window, feed, client.log, {
     ...appHandlers(parts),
     ...machineHandlers(parts),
@@ -70,7 +91,7 @@ export function startDesktop(
   });
 
   const isWatched = (runId: string): boolean => window.isFocused && feed.shownRunId === runId;
-  const tray = showTray({ client, window, recent, preferences, notify });
+  const tray = showTray({ client, window, recent, preferences, notify, missed });
   announceRuns({
     client,
     preferences,

@@ -1,28 +1,11 @@
-/** The system's own dialogs. Paths come only from these or from a drop, never from the page. */
+/** The system's own file dialogs. Paths come only from these or from a drop, never from the page. */
 import { app, BrowserWindow, dialog, type FileFilter } from 'electron';
 import { open, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { errorMessage, SysadmError } from '../protocol/errors.js';
 import { formatBytes } from '../protocol/format.js';
 
-export async function confirm(question: {
-  message: string;
-  detail: string;
-  action: string;
-}): Promise<boolean> {
-  const { message, detail, action } = question;
-  const { response } = await dialog.showMessageBox({
-    type: 'question',
-    title: 'SysAdm',
-    message,
-    detail,
-    buttons: ['Cancel', action],
-    defaultId: 0,
-    cancelId: 0,
-  });
-  return response === 1;
-}
-
+/** Without one, a dialog may stop all of main on macOS. */
 function parent(): BrowserWindow {
   const [window] = BrowserWindow.getAllWindows();
   if (!window) throw new SysadmError('invalid', 'The window has been closed.');
@@ -47,7 +30,10 @@ export async function chooseFiles(title: string): Promise<string[]> {
 }
 
 export async function chooseFolder(title: string): Promise<string | undefined> {
-  const { filePaths } = await dialog.showOpenDialog(parent(), { title, properties: ['openDirectory'] });
+  const { filePaths } = await dialog.showOpenDialog(parent(), {
+    title,
+    properties: ['openDirectory', 'createDirectory'],
+  });
   return filePaths[0];
 }
 

@@ -1,9 +1,10 @@
-import { app, powerMonitor } from 'electron';
+import { app } from 'electron';
 import type { Client } from '../client/api.js';
 import { plural } from '../protocol/format.js';
 import { LOCAL_MACHINE } from '../protocol/route.js';
-import { confirm } from './dialogs.js';
+import { confirm } from './confirm.js';
 import type { EmbeddedServer } from './embedded-server.js';
+import { onSessionEnd } from './session-end.js';
 import type { MainWindow } from './window/main-window.js';
 
 /** Asks before quitting would stop local jobs, then shuts down in order. */
@@ -27,12 +28,13 @@ export function guardQuit(client: Client, server: EmbeddedServer, window: MainWi
     const running = await client.machines.runningJobs(LOCAL_MACHINE).catch(() => []);
     const jobs = running.filter(({ options }) => !options?.loginShell);
     if (jobs.length === 0) return true;
-    return confirm({
+    const question = {
       message: `Quit and stop ${plural(jobs.length, 'job')} on this computer?`,
       detail:
         'Terminals stay open. Jobs on other machines go on, and their results are fetched at the next start.',
       action: 'Quit and stop',
-    });
+    };
+    return confirm(question, window);
   }
 
   app.on('before-quit', (event) => {
@@ -45,6 +47,6 @@ export function guardQuit(client: Client, server: EmbeddedServer, window: MainWi
     });
   });
   // The system is not a person who could answer.
-  powerMonitor.on('shutdown', () => void shutDown());
+  onSessionEnd(() => void shutDown());
   for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP']) process.on(signal, () => void shutDown());
 }

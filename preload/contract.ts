@@ -67,6 +67,14 @@ export interface EnrollmentState {
   question: (EnrollQuestion & { id: number }) | null;
 }
 
+/** One that the system did not show. */
+export interface MissedNotification {
+  id: number;
+  title: string;
+  detail: string;
+  route: Route;
+}
+
 export interface AppState {
   about: { version: string; home: string; usesScreenReader: boolean };
   machines: Machine[];
@@ -95,6 +103,7 @@ export interface AppState {
   startsAtLogin: boolean;
   limits: HistoryLimits;
   notices: string[];
+  missed: { cure: string; list: MissedNotification[] };
 }
 
 /** What has happened since the last such message. The first after `app.connect` sets all of the state. */
@@ -132,6 +141,8 @@ export interface Calls {
   'app.setPreferences'(changes: Partial<Preferences>): void;
   'app.setStartsAtLogin'(starts: boolean): void;
   'app.dismissNotice'(notice: string): void;
+  /** Null for all. */
+  'app.dismissMissed'(id: number | null): void;
   'app.copy'(text: string): void;
   'app.readLog'(): { path: string; lines: string[] };
   'app.quit'(): void;

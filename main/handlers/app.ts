@@ -7,7 +7,14 @@ import { none, oneText, type HandlerParts, type Handlers } from './handler.js';
 const MAX_COPIED_CHARACTERS = 32 * 1024 * 1024;
 const SHOWN_LOG_LINES = 1000;
 
-export function appHandlers({ client, window, feed, preferences, notices }: HandlerParts): Handlers<'app'> {
+export function appHandlers({
+  client,
+  window,
+  feed,
+  preferences,
+  notices,
+  missed,
+}: HandlerParts): Handlers<'app'> {
   return {
     'app.connect': {
       args: none,
@@ -28,6 +35,10 @@ export function appHandlers({ client, window, feed, preferences, notices }: Hand
       },
     },
     'app.dismissNotice': { args: oneText, run: (notice) => notices.dismiss(notice) },
+    'app.dismissMissed': {
+      args: z.tuple([z.nullable(z.int())]),
+      run: (id) => missed.dismiss(id ?? undefined),
+    },
     'app.copy': {
       args: z.tuple([z.string().check(z.maxLength(MAX_COPIED_CHARACTERS))]),
       run: (copied) => clipboard.writeText(copied),

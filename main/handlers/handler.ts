@@ -3,6 +3,7 @@ import type { Client } from '../../client/api.js';
 import type { CallName, Calls } from '../../preload/contract.js';
 import type { Enroller } from '../enroller.js';
 import type { Notices } from '../notices.js';
+import type { MissedNotifications } from '../notifications/missed.js';
 import type { PreferenceStore } from '../preferences.js';
 import type { SudoQuestions } from '../sudo-questions.js';
 import type { Feed } from '../window/feed.js';
@@ -14,6 +15,7 @@ export interface HandlerParts {
   feed: Feed;
   preferences: PreferenceStore;
   notices: Notices;
+  missed: MissedNotifications;
   enroller: Enroller;
   sudoQuestions: SudoQuestions;
 }

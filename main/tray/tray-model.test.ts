@@ -14,7 +14,14 @@ const running = {
   machineNames: ['a'],
 };
 const model = (facts) =>
-  trayModel({ machines: [machine('a', 'online')], runs: [], saved: [], hasUnseenFailure: false, ...facts });
+  trayModel({
+    machines: [machine('a', 'online')],
+    runs: [],
+    saved: [],
+    hasUnseenFailure: false,
+    missed: [],
+    ...facts,
+  });
 
 test('the icon shows the most pressing state, and the summary names them all', () => {
   const down = { machines: [machine('a', 'offline')] };

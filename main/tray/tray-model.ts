@@ -1,6 +1,6 @@
 /** What the tray shows, as data. */
 import type { ConnectionState, Machine, RunSummary, SavedCommand } from '../../client/types.js';
-import type { Route } from '../../preload/contract.js';
+import type { MissedNotification, Route } from '../../preload/contract.js';
 import { plural } from '../../protocol/format.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
 import { isTrusted } from '../../protocol/route.js';
@@ -9,7 +9,7 @@ import { connectionLabels, describeTargets, machineLabel } from '../../protocol/
 const MAX_LISTED = 20;
 const MAX_RECENT = 5;
 
-export type TrayAction = { open: Route | null } | { start: string } | 'quit';
+export type TrayAction = { open: Route | null; missedId?: number } | { start: string } | 'quit';
 export type TrayItem = 'separator' | { label: string; action?: TrayAction; items?: TrayItem[] };
 
 export interface TrayModel {
@@ -23,6 +23,7 @@ export interface TrayFacts {
   runs: RunSummary[];
   saved: SavedCommand[];
   hasUnseenFailure: boolean;
+  missed: MissedNotification[];
 }
 
 function capped(items: TrayItem[], rest: Route): TrayItem[] {
@@ -45,7 +46,7 @@ function runItem(run: RunSummary): TrayItem {
   };
 }
 
-export function trayModel({ machines, runs, saved, hasUnseenFailure }: TrayFacts): TrayModel {
+export function trayModel({ machines, runs, saved, hasUnseenFailure, missed }: TrayFacts): TrayModel {
   const running = runs.filter(({ state }) => state === 'running');
   const ended = runs.filter(({ state }) => state !== 'running').slice(0, MAX_RECENT);
   const online = machines.filter(({ state }) => state === 'online');
@@ -57,6 +58,7 @@ export function trayModel({ machines, runs, saved, hasUnseenFailure }: TrayFacts
 
   const conditions = [
     ['failed', hasUnseenFailure && 'a run failed'],
+    ['failed', missed.length > 0 && `${plural(missed.length, 'notification')} not shown`],
     ['running', running.length > 0 && `${running.length} running`],
     ['offline', down.length > 0 && `${plural(down.length, 'machine')} offline`],
   ] as const;
@@ -64,6 +66,10 @@ export function trayModel({ machines, runs, saved, hasUnseenFailure }: TrayFacts
   const machineItems = [...others, ...online].map(({ machine, state }): TrayItem => ({
     label: `${machineLabel(machine.name)} (${connectionLabels[state].toLowerCase()})`,
     action: { open: { screen: 'machines', machineId: machine.id } },
+  }));
+  const missedItems = missed.slice(0, MAX_RECENT).map(({ id, title, route }) => ({
+    label: toPlainLine(title, 70),
+    action: { open: route, missedId: id },
   }));
   const savedItems = saved.map(({ name }) => ({ label: toPlainLine(name, 60), action: { start: name } }));
 
@@ -76,6 +82,7 @@ export function trayModel({ machines, runs, saved, hasUnseenFailure }: TrayFacts
         label: `Machines (${online.length} of ${machines.length} online)`,
         items: capped(machineItems, { screen: 'machines' }),
       },
+      ...section('Notifications that the system did not show', missedItems),
       ...section('Running', running.map(runItem)),
       ...section('Recent', ended.map(runItem)),
       ...section('Run a saved command', capped(savedItems, { screen: 'saved' })),

@@ -4,9 +4,10 @@ import { errorMessage } from '../../protocol/errors.js';
 import { plural } from '../../protocol/format.js';
 import { formatJob } from '../../protocol/jobs.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
-import { confirm } from '../dialogs.js';
+import { confirm } from '../confirm.js';
 import { iconPath } from '../icons.js';
 import type { Notify } from '../notifications/message.js';
+import type { MissedNotifications } from '../notifications/missed.js';
 import type { PreferenceSource } from '../preferences.js';
 import type { RecentRuns } from '../recent-runs.js';
 import { throttled } from '../throttled.js';
@@ -22,6 +23,7 @@ interface Parts {
   recent: RecentRuns;
   preferences: PreferenceSource;
   notify: Notify;
+  missed: MissedNotifications;
 }
 
 function trayIcon(icon: TrayModel['icon']): string {
@@ -29,7 +31,9 @@ function trayIcon(icon: TrayModel['icon']): string {
   return iconPath(`tray-${icon}${process.platform === 'darwin' ? 'Template' : ''}`);
 }
 
-export function showTray({ client, window, recent, preferences, notify }: Parts): { markFailure(): void } {
+export function showTray({ client, window, recent, preferences, notify, missed }: Parts): {
+  markFailure(): void;
+} {
   const tray = new Tray(trayIcon('idle'));
   let hasUnseenFailure = false;
   let drawn = '';
@@ -42,12 +46,16 @@ export function showTray({ client, window, recent, preferences, notify }: Parts)
       detail: toPlainLine(formatJob(request), 400),
       action: 'Run',
     };
-    if (count < preferences.current.confirmFrom || (await confirm(question))) client.runs.start(request);
+    if (count < preferences.current.confirmFrom || (await confirm(question, window)))
+      client.runs.start(request);
   }
 
   function perform(action: TrayAction): void {
     if (action === 'quit') return app.quit();
-    if ('open' in action) return window.show(action.open ?? undefined);
+    if ('open' in action) {
+      if (action.missedId !== undefined) missed.dismiss(action.missedId);
+      return void window.show(action.open ?? undefined);
+    }
     startSaved(action.start).catch((error: unknown) =>
       notify({
         title: `"${action.start}" did not start`,
@@ -74,6 +82,7 @@ export function showTray({ client, window, recent, preferences, notify }: Parts)
       runs: recent.list(),
       saved: client.saved.list(),
       hasUnseenFailure,
+      missed: missed.list(),
     });
     if (JSON.stringify(model) === drawn) return;
     drawn = JSON.stringify(model);
@@ -89,6 +98,7 @@ export function showTray({ client, window, recent, preferences, notify }: Parts)
 
   for (const event of ['machines', 'status', 'saved'] as const) client.on(event, update);
   recent.on('change', update);
+  missed.on('change', update);
   window.on('seen', () => setFailure(false));
   // On macOS a click opens the menu.
   if (process.platform !== 'darwin') tray.on('click', () => window.show());

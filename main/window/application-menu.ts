@@ -11,6 +11,7 @@ export function installApplicationMenu(): void {
       ...first,
       { role: 'editMenu' },
       { label: '&View', submenu: [{ role: 'zoomIn' }, { role: 'zoomOut' }, { role: 'resetZoom' }] },
+      ...(process.platform === 'darwin' ? [{ role: 'windowMenu' } as const] : []),
     ]),
   );
 }

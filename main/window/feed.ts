@@ -35,7 +35,14 @@ export class Feed {
     client: Client,
     appSources: Pick<
       Sources,
-      'about' | 'enrollment' | 'recentRuns' | 'sudoQuestion' | 'preferences' | 'startsAtLogin' | 'notices'
+      | 'about'
+      | 'enrollment'
+      | 'recentRuns'
+      | 'sudoQuestion'
+      | 'preferences'
+      | 'startsAtLogin'
+      | 'notices'
+      | 'missed'
     >,
   ) {
     const { machines, bridges, runs } = client;

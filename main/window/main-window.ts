@@ -41,7 +41,7 @@ export class MainWindow extends EventEmitter<{ closed: []; seen: []; navigate: [
     return Boolean(this.#window?.isFocused() && !this.#window.isMinimized());
   }
 
-  show(route?: Route): void {
+  show(route?: Route): BrowserWindow {
     this.emit('seen');
     if (!this.#isConnected) this.#firstRoute = route ?? this.#firstRoute;
     else if (route) this.emit('navigate', route);
@@ -49,6 +49,7 @@ export class MainWindow extends EventEmitter<{ closed: []; seen: []; navigate: [
     if (this.#window.isMinimized()) this.#window.restore();
     this.#window.show();
     this.#window.focus();
+    return this.#window;
   }
 
   /** For a page that has just loaded: where it was asked to open. */
@@ -73,7 +74,7 @@ export class MainWindow extends EventEmitter<{ closed: []; seen: []; navigate: [
     );
   }
 
-  #create(): void {
+  #create(): BrowserWindow {
     const window = (this.#window = newWindow({
       ...this.#preferences.current.windowSize,
       minWidth: 860,
@@ -105,6 +106,7 @@ export class MainWindow extends EventEmitter<{ closed: []; seen: []; navigate: [
     });
     // It fails only when the window is closed before it has loaded.
     window.loadURL(PAGE_URL).catch(() => {});
+    return window;
   }
 
   #rememberSize(window: BrowserWindow): void {

@@ -23,6 +23,7 @@ import { IconButton } from '../ui/button.js';
 import { Dialogs } from '../ui/dialog.js';
 import { Banner, EmptyState } from '../ui/feedback.js';
 import { attempt, Toast } from '../ui/toast.js';
+import { MissedBanner } from './missed-banner.js';
 import { listenForShortcuts } from './shortcuts.js';
 import { Sidebar } from './sidebar.js';
 
@@ -93,6 +94,7 @@ export function App(): ReactNode {
       <Sidebar at={at} />
       <main>
         <Notices />
+        <MissedBanner />
         <VaultBanner />
         <EnrollmentBanner />
         <Boundary at={at}>{screenFor(at)}</Boundary>

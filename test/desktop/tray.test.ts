@@ -58,6 +58,39 @@ test("notifications follow the settings, show others' jobs on request, and are p
   await expect.poll(tray.tooltip).toBe('SysAdm: idle');
 });
 
+test('a notification that the system does not show is kept in the tray and the window, through a restart', async () => {
+  const { launch, session, tray } = await startDesktop({ notifications: false });
+  const first = await launch({ args: ['--hidden'] });
+  await expect.poll(tray.tooltip).toBe('SysAdm: idle');
+  for (const [word, shown] of [
+    ['one', '1 notification'],
+    ['two', '2 notifications'],
+  ]) {
+    await sysadm(session, 'run', '--detach', '--', 'echo', word);
+    await expect.poll(tray.tooltip).toBe(`SysAdm: ${shown} not shown`);
+  }
+  await stopApp(first);
+
+  const app = await launch({ args: ['--hidden'] });
+  await expect.poll(tray.tooltip).toBe('SysAdm: 2 notifications not shown');
+  await tray.click((await tray.labels()).find((label) => label.startsWith('This computer: succeeded')));
+  const page = await windowOf(app);
+  await expect.poll(() => outputOf(page)).toBe('two');
+  await see(page.getByRole('alert'), /did not show 1 notification\. .*notification service/);
+  await expectAccessible(page);
+  await click(page, /^This computer: succeeded.* echo one$/);
+  await expect.poll(() => outputOf(page)).toBe('one');
+  await expect.poll(tray.tooltip).toBe('SysAdm: idle');
+
+  // Nor does a fault in main open a box that would stop it.
+  await app.evaluate(() => void setTimeout(() => null.fault));
+  await see(page, 'Something unexpected went wrong');
+  const log = join(session.home, 'profile', 'client.log');
+  expect(readFileSync(log, 'utf8')).toContain('] app: An unexpected error: TypeError');
+  // Or it would count against this test.
+  writeFileSync(log, '');
+});
+
 test('quitting asks while a local job runs, and a job that ends meanwhile elsewhere is told of once', async () => {
   const { open, launch, session, notifications, tray, gate } = await startDesktop();
   await addMachines(session, [{ name: 'web' }]);

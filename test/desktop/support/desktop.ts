@@ -1,5 +1,5 @@
 /** What the desktop tests share. Everything that they start goes when the test ends. */
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import type { Locator, Page } from 'playwright-core';
@@ -35,7 +35,9 @@ export async function startDesktop(options?: SessionOptions) {
           );
       }
       if (isRunning) await stopApp(app);
-      expect(pageErrors).toEqual([]);
+      const log = join(session.home, 'profile', 'client.log');
+      const mainErrors = (existsSync(log) && readFileSync(log, 'utf8').match(/\] app: .*/g)) || [];
+      expect([...pageErrors, ...mainErrors]).toEqual([]);
     });
     return app;
   }
