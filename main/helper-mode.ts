@@ -26,6 +26,8 @@ export async function serveIfHelper(): Promise<void> {
   const start = process.argv.findIndex((word) => served.includes(word));
   if (start < 0) return;
   if (process.platform === 'darwin') app.setActivationPolicy('prohibited');
+  // Electron's listener would open a message box and carry on, where Node ends the process.
+  process.removeAllListeners('uncaughtException');
   process.argv = [process.execPath, serverProgram, ...process.argv.slice(start)];
   createRequire(import.meta.url)(serverProgram);
   await new Promise(() => {});
