@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { bundleAll, projectRoot } from '../bundles.js';
 import { announceRuntime, findElectronRuntime, sandboxArguments } from '../electron-runtime.js';
 import { runAttached } from './child.js';
@@ -17,6 +18,23 @@ function displayArguments(args: string[]): string[] {
   return isWaylandOnly && !isChosen ? ['--ozone-platform=wayland'] : [];
 }
 
+/** At login nobody sees what is printed. */
+function notifyOfFailure(): void {
+  const service = 'org.freedesktop.Notifications';
+  const call = [
+    'call',
+    '--session',
+    '-d',
+    service,
+    '-o',
+    '/org/freedesktop/Notifications',
+    '-m',
+    `${service}.Notify`,
+  ];
+  const text = ['SysAdm did not start', 'Run npm start in its folder to see why, and what mends it.'];
+  spawnSync('gdbus', [...call, 'SysAdm', '0', '""', ...text, '[]', '{}', '0']);
+}
+
 function appEnvironment(): NodeJS.ProcessEnv {
   // Set in an editor's terminal, where it would turn Electron into plain Node.
   const { ELECTRON_RUN_AS_NODE, ...env } = process.env;
@@ -26,7 +44,7 @@ function appEnvironment(): NodeJS.ProcessEnv {
   return { ...Object.fromEntries(kept), SYSADM_CHECKOUT_NODE: process.execPath };
 }
 
-export async function main(args: string[]): Promise<number> {
+async function start(args: string[]): Promise<number> {
   if (!hasDisplay(args)) {
     console.error('There is no display, so the window cannot open. To run a job from the command line:');
     console.error('npm run sysadm -- run -- uname -a');
@@ -45,4 +63,11 @@ export async function main(args: string[]): Promise<number> {
   }
   await bundleAll();
   return runAttached(runtime.executable, [projectRoot, ...switches], { env: appEnvironment() });
+}
+
+export function main(args: string[]): Promise<number> {
+  return start(args).catch((error: unknown) => {
+    if (process.platform === 'linux' && args.includes('--hidden')) notifyOfFailure();
+    throw error;
+  });
 }

@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { desktopName } from '../../package.json';
 import { canMakeNamespaces, createAccounts, passwordOf } from '../support/accounts.js';
 import { startDaemon } from '../support/daemon.js';
+import { runsAsOrdinaryAccount } from './support/account.js';
 import {
   chooseTargets,
   click,
@@ -29,7 +30,8 @@ function everythingIn(folder) {
 
 test.for(['X11', 'Wayland'])(
   'under %s a command runs on this computer, and with the window closed its end is a notification that opens it',
-  async (system) => {
+  async (system, { skip }) => {
+    skip(system === 'Wayland' && !runsAsOrdinaryAccount, 'sway does not run as root');
     const { open, session, gate, notifications, tray } = await startDesktop({
       wayland: system === 'Wayland',
     });

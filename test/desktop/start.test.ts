@@ -11,7 +11,7 @@ import { formatArgv } from '../../protocol/shell-words.js';
 import { startProgram, succeed } from '../install/support/program.js';
 import { canMakeNamespaces } from '../support/accounts.js';
 import { runsAsOrdinaryAccount } from './support/account.js';
-import { confinementOf, SANDBOXED, trayOf } from './support/outside.js';
+import { confinementOf, notificationsOf, SANDBOXED, trayOf } from './support/outside.js';
 import { startDesktopSession } from './support/session.js';
 
 const canRefuseNamespaces =
@@ -105,12 +105,13 @@ test.runIf(canRefuseNamespaces)(
 );
 
 test.runIf(canRefuseNamespaces)(
-  'where a setuid helper would not work either, npm start does not suggest it (needs root)',
+  'where a setuid helper would not work either, npm start does not suggest it, and a failure at login is told (needs root)',
   async () => {
-    const { env, asUser, npmStart } = await startRestrictedDesktop('nosuid');
+    const { session, env, asUser, npmStart } = await startRestrictedDesktop('nosuid');
     const advice = async (...prefix) =>
-      (await startProgram(...asUser(...prefix, ...npmStart), { env }).ended).stderr;
+      (await startProgram(...asUser(...prefix, ...npmStart, '--hidden'), { env }).ended).stderr;
     expect(await advice()).toMatch(/\nsudo install -D -m 4755 .* \/usr\/local\/lib\/.* && ln -sf .*\n$/);
     expect(await advice('setpriv', '--no-new-privs')).toMatch(/no_new_privs.*\nnpm start -- --no-sandbox\n$/);
+    expect(await notificationsOf(session).titles()).toEqual(Array(2).fill('SysAdm did not start'));
   },
 );
