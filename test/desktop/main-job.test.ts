@@ -19,7 +19,7 @@ import {
   submit,
 } from './support/desktop.js';
 import { stopApp, windowOf } from './support/launch.js';
-import { keychainSecrets, windowIdIn } from './support/outside.js';
+import { confinementOf, keychainSecrets, SANDBOXED, windowIdIn } from './support/outside.js';
 
 function everythingIn(folder) {
   const files = readdirSync(folder, { recursive: true, withFileTypes: true }).filter((entry) =>
@@ -44,9 +44,17 @@ test.for(['X11', 'Wayland'])(
     await expect
       .poll(() => app.evaluate(({ BrowserWindow }) => BrowserWindow.getAllWindows()[0].isFocused()))
       .toBe(true);
+    if (runsAsOrdinaryAccount) {
+      const renderer = await app.evaluate(
+        ({ app }) => app.getAppMetrics().find(({ type }) => type === 'Tab').pid,
+      );
+      expect(confinementOf(renderer)).toEqual(SANDBOXED);
+    }
     const watched = gate('watched');
-    await run(page, `echo hello; ${watched.wait}; exit 3`);
-    await expect.poll(() => outputOf(page)).toBe('hello');
+    // None of the sandbox may fall on jobs, or sudo would not work on this computer.
+    await run(page, `echo hello $(grep NoNewPrivs /proc/self/status); ${watched.wait}; exit 3`);
+    const ours = /^NoNewPrivs:\s+(\d)/m.exec(readFileSync('/proc/self/status', 'utf8'))[1];
+    await expect.poll(() => outputOf(page)).toBe(`hello NoNewPrivs: ${ours}`);
     watched.release();
     await see(page, 'Failed (exit 3)');
 

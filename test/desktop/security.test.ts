@@ -3,9 +3,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { projectRoot } from '../../build/bundles.js';
-import { runsAsOrdinaryAccount } from './support/account.js';
-import { outputOf, run, startDesktop } from './support/desktop.js';
-import { confinementOf, SANDBOXED } from './support/outside.js';
+import { startDesktop } from './support/desktop.js';
 
 test('the page is sandboxed, loads nothing from outside, and cannot leave', async () => {
   const requests = [];
@@ -59,20 +57,6 @@ test('the page is sandboxed, loads nothing from outside, and cannot leave', asyn
     [],
   ]);
 });
-
-test.runIf(runsAsOrdinaryAccount)(
-  "Chromium's sandbox holds the renderer, and none of it falls on jobs (needs an ordinary account, or namespaces)",
-  async () => {
-    const { app, page } = await (await startDesktop({ tray: false })).open();
-    const renderer = await app.evaluate(
-      ({ app }) => app.getAppMetrics().find(({ type }) => type === 'Tab').pid,
-    );
-    expect(confinementOf(renderer)).toEqual(SANDBOXED);
-    // Or sudo would not work on this computer.
-    await run(page, 'grep NoNewPrivs /proc/self/status');
-    await expect.poll(() => outputOf(page)).toMatch(/^NoNewPrivs:\s+0$/);
-  },
-);
 
 test('calls are checked for sender, name and arguments, and no private key comes back', async () => {
   const { app, page } = await (await startDesktop({ tray: false })).open();

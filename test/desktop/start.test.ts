@@ -6,12 +6,12 @@ import { expect, onTestFinished, test } from 'vitest';
 import { projectRoot } from '../../build/bundles.js';
 import { findElectronRuntime } from '../../build/electron-runtime.js';
 import { sandboxHelperOf } from '../../build/setup/sandbox.js';
-import { autostartEntry } from '../../main/autostart-entry.js';
+import { autostartEntry, commandIn } from '../../main/autostart-entry.js';
 import { formatArgv } from '../../protocol/shell-words.js';
 import { startProgram, succeed } from '../install/support/program.js';
 import { canMakeNamespaces } from '../support/accounts.js';
 import { runsAsOrdinaryAccount } from './support/account.js';
-import { confinementOf, notificationsOf, SANDBOXED, trayOf } from './support/outside.js';
+import { confinementOf, notificationsOf, SANDBOXED } from './support/outside.js';
 import { startDesktopSession } from './support/session.js';
 
 const canRefuseNamespaces =
@@ -52,13 +52,13 @@ async function startRestrictedDesktop(helperMountOptions) {
   };
   const asUser = (...command) => ['nsenter', [...enter, `--setuid=${uid}`, `--setgid=${uid}`, ...command]];
   const npmStart = [process.execPath, join(projectRoot, 'build/bootstrap.mjs'), 'start'];
-  return { session, env, asRoot, asUser, npmStart };
+  return { session, env, helper, asRoot, asUser, npmStart };
 }
 
 test.runIf(canRefuseNamespaces)(
-  'where user namespaces are refused, npm start prints the command that mends it, and then starts at login too (needs root)',
+  'where user namespaces are refused, npm start prints the command that mends it, and the login entry goes the same way (needs root)',
   async () => {
-    const { session, env, asRoot, asUser, npmStart } = await startRestrictedDesktop('suid');
+    const { session, env, helper, asRoot, asUser, npmStart } = await startRestrictedDesktop('suid');
     const refused = await startProgram(...asUser(...npmStart), { env }).ended;
     expect(refused).toMatchObject({ code: 1, stderr: expect.stringMatching(/try again:\nsudo .*\n$/) });
     asRoot(`sudo() { "$@"; }; ${refused.stderr.trim().split('\n').at(-1)}`);
@@ -69,49 +69,34 @@ test.runIf(canRefuseNamespaces)(
     fs.writeFileSync(entry, autostartEntry(['/gone/electron', projectRoot, '--hidden']));
     session.account.give(dirname(entry));
 
-    function launch(...command) {
-      const child = spawn(...asUser(...command), {
-        env,
-        detached: true,
-        stdio: ['ignore', 'pipe', 'ignore'],
-      });
-      // Everything that it starts holds the pipe.
-      const ended = once(child.stdout.resume(), 'close');
-      let isStopped = false;
-      async function stop() {
-        if (!isStopped && !child.stdout.closed) process.kill(-child.pid, 'SIGTERM');
-        isStopped = true;
-        await ended;
-      }
-      onTestFinished(stop);
-      const renderer = () =>
-        Number(
-          spawnSync('pgrep', ['-g', String(child.pid), '-f', 'type=renderer'], { encoding: 'utf8' }).stdout,
-        );
-      return { stop, renderer };
-    }
-    const tray = trayOf(session);
-    const started = launch(...npmStart, '--disable-gpu');
-    await expect.poll(() => confinementOf(started.renderer()), { interval: 250 }).toEqual(SANDBOXED);
-    await expect.poll(() => fs.readFileSync(entry, 'utf8')).toMatch(/bootstrap.mjs" "start" "--hidden"/);
-    await started.stop();
-    await expect.poll(tray.count).toBe(0);
-
+    const app = spawn(...asUser(...npmStart, '--disable-gpu'), {
+      env,
+      detached: true,
+      stdio: ['ignore', 'pipe', 'ignore'],
+    });
+    void session.adopt(app).catch(() => {});
+    const renderer = () =>
+      Number(spawnSync('pgrep', ['-g', String(app.pid), '-f', 'type=renderer'], { encoding: 'utf8' }).stdout);
+    await expect.poll(() => confinementOf(renderer()), { interval: 250 }).toEqual(SANDBOXED);
+    await expect
+      .poll(() => commandIn(fs.readFileSync(entry, 'utf8')).slice(2))
+      .toEqual([...npmStart, '--hidden']);
     expect(await succeed(startProgram('desktop-file-validate', [entry]))).toBe('');
-    const atLogin = launch('gio', 'launch', entry);
-    await expect.poll(tray.count, { interval: 250 }).toBe(1);
-    expect(atLogin.renderer()).toBe(0);
+
+    // As after a change of runtime. At login there is no terminal to print to.
+    asRoot(formatArgv(['chmod', '755', helper]));
+    await startProgram(...asUser('gio', 'launch', entry), { env }).ended;
+    expect(await notificationsOf(session).titles()).toEqual(['SysAdm did not start']);
   },
 );
 
 test.runIf(canRefuseNamespaces)(
-  'where a setuid helper would not work either, npm start does not suggest it, and a failure at login is told (needs root)',
+  'where a setuid helper would not work either, npm start does not suggest it (needs root)',
   async () => {
-    const { session, env, asUser, npmStart } = await startRestrictedDesktop('nosuid');
+    const { env, asUser, npmStart } = await startRestrictedDesktop('nosuid');
     const advice = async (...prefix) =>
-      (await startProgram(...asUser(...prefix, ...npmStart, '--hidden'), { env }).ended).stderr;
+      (await startProgram(...asUser(...prefix, ...npmStart), { env }).ended).stderr;
     expect(await advice()).toMatch(/\nsudo install -D -m 4755 .* \/usr\/local\/lib\/.* && ln -sf .*\n$/);
     expect(await advice('setpriv', '--no-new-privs')).toMatch(/no_new_privs.*\nnpm start -- --no-sandbox\n$/);
-    expect(await notificationsOf(session).titles()).toEqual(Array(2).fill('SysAdm did not start'));
   },
 );
