@@ -4,6 +4,7 @@ import { existsSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 import { promisify } from 'node:util';
 import { errorCode, errorMessage, LegError } from '../../protocol/errors.js';
+import { environmentSettled } from '../environment.js';
 import type { SshTarget } from '../ssh-target.js';
 
 export interface SshRoute {
@@ -63,6 +64,7 @@ export async function spawnSsh(
   command: string,
   env: NodeJS.ProcessEnv = {},
 ): Promise<ChildProcessWithoutNullStreams> {
+  await environmentSettled();
   // At this level ssh says when it has logged in.
   const ssh = spawn(
     sshProgram('ssh'),
@@ -123,6 +125,7 @@ function sentVariablesIn(settings: string): string[] {
 
 /** What the configuration says of the target. */
 export async function resolveSshHost(route: SshRoute): Promise<SshSettings> {
+  await environmentSettled();
   const options = { env: sshEnvironment(), timeout: CONFIG_PATIENCE_MS, windowsHide: true };
   // If this fails, so will the connection, which then says why.
   const ask = async (): Promise<{ stdout: string }> =>
