@@ -1,4 +1,5 @@
 import { isIP } from 'node:net';
+import { networkInterfaces } from 'node:os';
 import type { Duplex } from 'node:stream';
 import { connect, createSecureContext, type SecureContext, type TLSSocket } from 'node:tls';
 import { WebSocket } from 'ws';
@@ -53,6 +54,14 @@ function peerAt(address: Address, { tunnel }: DialOptions): string {
   return tunnel?.peer ?? formatAddress(address);
 }
 
+const NEEDS_ZONE = 'a link-local address must end in % and a network interface of this computer that is up';
+
+/** Windows numbers its interfaces, and finds one by itself. */
+function lacksZone(host: string): boolean {
+  if (!host.startsWith('fe80:') || process.platform === 'win32') return false;
+  return !Object.hasOwn(networkInterfaces(), host.split('%')[1] ?? '');
+}
+
 function mayBeRefusedByMacOs(error: Error & { address?: string }): boolean {
   return errorCode(error) === 'EHOSTUNREACH' && mayBeLocalNetworkRefusal(error.address ?? '');
 }
@@ -66,10 +75,7 @@ function unreachable(address: Address, options: DialOptions, failure: Error, has
     tries.find(mayBeRefusedByMacOs) ??
     tries[0] ??
     failure;
-  const lacksZone = errorCode(error) === 'EINVAL' && address.host.startsWith('fe80:');
-  const [leg, cause]: [Leg, string] = lacksZone
-    ? ['name', 'a link-local address must end in % and a network interface of this computer']
-    : (causes[errorCode(error) ?? ''] ?? [hasArrived ? 'server' : 'route', error.message]);
+  const [leg, cause] = causes[errorCode(error) ?? ''] ?? [hasArrived ? 'server' : 'route', error.message];
   const cure = mayBeRefusedByMacOs(error) ? ` ${LOCAL_NETWORK_CURE}` : '';
   const message = `Cannot connect to ${peerAt(address, options)}: ${cause}.${cure}`;
   return Object.assign(new LegError(leg, message), { cause: error });
@@ -82,6 +88,9 @@ function handshakeOn(tunnel: Duplex | undefined, address: Address, options: Dial
   return new Promise((resolve, reject) => {
     if (options.signal?.aborted) tunnel?.destroy();
     options.signal?.throwIfAborted();
+    // A newer libuv would pick an interface by itself, where that address may be another machine's.
+    if (!tunnel && lacksZone(address.host))
+      throw new LegError('name', `Cannot connect to ${formatAddress(address)}: ${NEEDS_ZONE}.`);
     const socket = connect({
       ...address,
       socket: tunnel,

@@ -48,8 +48,9 @@ export class NodeStarter implements Starter {
       ),
       child,
       // A dying process closes its pipe before Node collects it, which is the one chance to ask.
-      noteOutputEnd: () =>
-        void (signal = child.exitCode === null ? platform.unnamedFatalSignal(pid) : undefined),
+      noteOutputPause() {
+        if (child.exitCode === null) signal = platform.unnamedFatalSignal(pid);
+      },
     };
   }
 }

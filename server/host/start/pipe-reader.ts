@@ -47,18 +47,20 @@ function closedOrLate(streams: Readable[]): Promise<void> {
   });
 }
 
-/** With `onEnd` it is watched from the start. Otherwise a short job's output is simply read at its exit. */
+/** With `onPause` it is watched from the start. Otherwise a short job's output is simply read at its exit. */
 export function readPipe(
   pipe: Pipe,
   mayReuse: boolean,
   onOutput: (bytes: Uint8Array) => void,
-  onEnd?: () => void,
+  onPause?: () => void,
 ): OutputReader {
   let isWanted = true;
   let isAtEnd = false;
   let socket: Socket | undefined;
   const take = (length: number): boolean => {
     if (isWanted) onOutput(readBuffer.subarray(0, length));
+    // A newer libuv tells of the end only a turn later, when the process has been collected.
+    if (length < readBuffer.length) onPause?.();
     return true;
   };
 
@@ -73,7 +75,7 @@ export function readPipe(
       .on('error', () => {})
       .once('end', () => {
         isAtEnd = true;
-        onEnd?.();
+        onPause?.();
       })
       .resume());
   }
@@ -93,7 +95,7 @@ export function readPipe(
     }
   }
 
-  if (onEnd) watch();
+  if (onPause) watch();
   else soon.add(watch);
   return {
     async finish() {

@@ -45,7 +45,7 @@ export class Plumbing {
   /** Closes the ends that the process has, and takes up the others. Call it though there is no process. */
   connect(started: Started | undefined): void {
     const { job, input, onOutput } = this.#order;
-    const { child, noteOutputEnd } = started ?? {};
+    const { child, noteOutputPause } = started ?? {};
     const { stdin, stdout, stderr } = child ?? {};
     for (const kind of outputKinds) {
       const [pipe, take] = [this.#pipes[kind], (bytes: Uint8Array): void => onOutput(bytes, kind)];
@@ -55,7 +55,7 @@ export class Plumbing {
       );
       if (pipe) closeSync(pipe.writeFd);
       if (pipe)
-        this.#readers.push(readPipe(pipe, !job.runAs, take, kind === 'output' ? noteOutputEnd : undefined));
+        this.#readers.push(readPipe(pipe, !job.runAs, take, kind === 'output' ? noteOutputPause : undefined));
       // Output that is kept apart from errors is meant for a file or a program.
       const isData = kind === 'output' && job.spec.splitStderr;
       if (streams.length > 0)

@@ -35,8 +35,8 @@ export interface Started {
   pid: number;
   outcome: Promise<StepOutcome>;
   child?: Pick<ChildProcess, 'stdin' | 'stdout' | 'stderr'>;
-  /** Called when its output closes. */
-  noteOutputEnd?: () => void;
+  /** Called when all its output so far has been read, and when that closes. */
+  noteOutputPause?: () => void;
 }
 
 export interface Pipe {
