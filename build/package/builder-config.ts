@@ -5,17 +5,14 @@ export const EXECUTABLE_NAME = 'sysadm-desktop';
 
 export const SUMMARY = 'Run a command on your machines and be told when it ends';
 
-export function desktopEntry({ kind }: ElectronRuntime): Record<string, string> {
-  return {
-    Name: 'SysAdm',
-    GenericName: 'Remote administration',
-    Comment: SUMMARY,
-    Categories: 'System;RemoteAccess;Network;',
-    Keywords: 'server;fleet;ssh;command;',
-    // Current Electron names its X11 windows after package.json's desktopName, and Electron 33 after the app.
-    StartupWMClass: kind === 'fallback' ? 'SysAdm' : EXECUTABLE_NAME,
-  };
-}
+export const desktopEntry = {
+  Name: 'SysAdm',
+  GenericName: 'Remote administration',
+  Comment: SUMMARY,
+  Categories: 'System;RemoteAccess;Network;',
+  Keywords: 'server;fleet;ssh;command;',
+  StartupWMClass: EXECUTABLE_NAME,
+};
 
 export function builderConfig(
   runtime: ElectronRuntime,
@@ -57,7 +54,7 @@ export function builderConfig(
       target: isFallback || isQuick ? ['dir'] : ['dir', 'AppImage'],
       executableName: EXECUTABLE_NAME,
       category: 'System',
-      desktop: { entry: desktopEntry(runtime) },
+      desktop: { entry: desktopEntry },
     },
     // By default its desktop entry would pass --no-sandbox.
     appImage: { executableArgs: [] },

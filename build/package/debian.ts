@@ -57,7 +57,7 @@ export function makeDebianPackage(
       );
     const entry = {
       Type: 'Application',
-      ...desktopEntry(runtime),
+      ...desktopEntry,
       Exec: EXECUTABLE_NAME,
       Icon: EXECUTABLE_NAME,
       Terminal: 'false',

@@ -1,4 +1,6 @@
-import { delimiter, dirname, join } from 'node:path';
+import { chmodSync, copyFileSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { nodeBuilds, type PinnedPackage } from '../../client/enroll/runtime/pins.js';
 import { projectRoot } from '../bundles.js';
 import { cachedNode } from './cache.js';
@@ -23,6 +25,20 @@ const nodes: PinnedPackage[] = [
   ...Object.values(nodeBuilds).filter(({ name }) => name === NAME),
 ];
 
+async function runVitestOn(cached: string, args: string[]): Promise<number> {
+  // The tests' accounts may not be able to enter the cache.
+  const folder = mkdtempSync(join(tmpdir(), 'sysadm-node-'));
+  try {
+    chmodSync(folder, 0o755);
+    copyFileSync(cached, join(folder, 'node'));
+    const env = { ...process.env, PATH: `${folder}:${process.env.PATH}`, SYSADM_TEST_NO_DESKTOP: '1' };
+    const vitest = [join('node_modules', 'vitest', 'vitest.mjs'), 'run', ...args];
+    return await runAttached(join(folder, 'node'), vitest, { cwd: projectRoot, env });
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
 /** Every test but the desktop's, on each Node. Leading numbers choose versions; other arguments go to Vitest. */
 export async function main(args: string[]): Promise<number> {
   if (`node-${process.platform}-${process.arch}` !== NAME) throw new Error('This needs Linux on x64.');
@@ -32,14 +48,7 @@ export async function main(args: string[]): Promise<number> {
   if (wanted.length < new Set(chosen).size) throw new Error('Choose among 20, 22 and 24.');
   const verdicts = new Map<string, number>();
   for (const pinned of wanted) {
-    const node = await cachedNode(pinned);
-    const env = {
-      ...process.env,
-      PATH: `${dirname(node)}${delimiter}${process.env.PATH}`,
-      SYSADM_TEST_NO_DESKTOP: '1',
-    };
-    const vitest = [join('node_modules', 'vitest', 'vitest.mjs'), 'run', ...args.slice(chosen.length)];
-    verdicts.set(pinned.version, await runAttached(node, vitest, { cwd: projectRoot, env }));
+    verdicts.set(pinned.version, await runVitestOn(await cachedNode(pinned), args.slice(chosen.length)));
   }
   for (const [version, code] of verdicts) console.log(`Node ${version}: ${code === 0 ? 'ok' : 'FAILED'}`);
   return Math.max(...verdicts.values());
