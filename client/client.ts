@@ -1,8 +1,9 @@
-import { resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import type { Client, ClientOptions } from './api.js';
 import { BridgeConnections } from './bridges/bridge-connections.js';
 import { BridgeStore } from './bridges/bridge-store.js';
 import { createBridgesApi } from './bridges/bridges.js';
+import { computerMark } from './computer.js';
 import { Connections } from './connections/connections.js';
 import { examine } from './doctor/examine.js';
 import { createEnrollmentApi } from './enroll/enrollment-api.js';
@@ -16,7 +17,7 @@ import { MachineStore } from './machines/machine-store.js';
 import { createMachinesApi } from './machines/machines.js';
 import { defaultHome } from './profile.js';
 import { watchProfile } from './profile-watch.js';
-import { embeddedFolder, launchIdleExitingServer } from './routes/embedded.js';
+import { launchIdleExitingServer } from './routes/embedded.js';
 import { Routes } from './routes/routes.js';
 import { SshWays } from './routes/ssh-ways.js';
 import { Driver } from './runs/driver.js';
@@ -56,8 +57,9 @@ export function openClient(options: ClientOptions = {}): Client {
     identities,
     isResident,
   });
+  const computer = computerMark(database);
   const embedded = {
-    dataDir: embeddedFolder(home, database),
+    dataDir: join(home, `server${computer}`),
     launch: options.launchEmbedded ?? launchIdleExitingServer,
   };
   const routes = new Routes({
@@ -97,7 +99,7 @@ export function openClient(options: ClientOptions = {}): Client {
     retention,
     sealer,
   };
-  const driver = new Driver({ ...history, home, machines: machineStore, connections, isResident });
+  const driver = new Driver({ ...history, home, computer, machines: machineStore, connections, isResident });
   const runs = new Runs({ ...history, machines: machineStore, connections, driver });
   const stopWatching = watchProfile({
     ...history,

@@ -50,7 +50,7 @@ export async function putRequest(
   if (sources.length === 0 || !remote)
     throw new SysadmError('invalid', 'Name what to send, and where it goes.');
   for (const source of sources) await stat(source).catch(refuse(source));
-  const tops = sources.flatMap(topNames).sort();
+  const tops = sources.flatMap((source) => topNames(source)).sort();
   const repeated = tops.find((name, index) => name === tops[index + 1]);
   if (repeated)
     throw new SysadmError(

@@ -57,8 +57,10 @@ export class EmbeddedServer {
     // Not child.kill(), which follows up with SIGKILL before the jobs have had their time.
     const terminate = (): void => void (child.pid && process.kill(child.pid, 'SIGTERM'));
     // Again and again, since it may still be starting.
-    if (process.platform === 'win32') setInterval(ask, ASK_EVERY_MS).unref();
-    else if (child.pid) terminate();
+    if (process.platform === 'win32') {
+      ask();
+      setInterval(ask, ASK_EVERY_MS).unref();
+    } else if (child.pid) terminate();
     else child.once('spawn', terminate);
     await Promise.race([exited, sleep(STOP_PATIENCE_MS)]);
   }

@@ -10,10 +10,11 @@ test('an AppImage is started by its file, unless the variables are those of anot
 });
 
 test('a login item that the system holds back is explained', () => {
-  const on = { openAtLogin: true, executableWillLaunchAtLogin: false, status: 'enabled' };
+  const on = { openAtLogin: true, launchItems: [{ enabled: false }], status: 'enabled' };
   expect(loginItemProblem(on, 'darwin')).toBeUndefined();
   expect(loginItemProblem({ status: 'requires-approval' }, 'darwin')).toContain('Login Items');
   expect(loginItemProblem({ status: 'not-found' }, 'darwin')).toContain('signed');
   expect(loginItemProblem(on, 'win32')).toContain('Startup');
-  expect(loginItemProblem({ ...on, executableWillLaunchAtLogin: true }, 'win32')).toBeUndefined();
+  for (const launchItems of [[{ enabled: true }], []])
+    expect(loginItemProblem({ ...on, launchItems }, 'win32')).toBeUndefined();
 });

@@ -20,11 +20,13 @@ export function lastingCommand({ execPath, checkout, node, env }: Installation):
   return [APPIMAGE && APPDIR && execPath.startsWith(join(APPDIR, '/')) ? APPIMAGE : execPath];
 }
 
-type Settings = Pick<LoginItemSettings, 'openAtLogin' | 'executableWillLaunchAtLogin' | 'status'>;
+type Settings = Pick<LoginItemSettings, 'openAtLogin' | 'launchItems' | 'status'>;
 
-/** Windows keeps an item that Task Manager has turned off. */
+/** Windows keeps an item that Task Manager has turned off. `executableWillLaunchAtLogin` fails on a path with a space. */
 export function willOpenAtLogin(settings: Settings, platform: NodeJS.Platform): boolean {
-  return settings.openAtLogin && (platform !== 'win32' || settings.executableWillLaunchAtLogin);
+  return (
+    settings.openAtLogin && (platform !== 'win32' || settings.launchItems.every(({ enabled }) => enabled))
+  );
 }
 
 /** Electron says nothing when the system does not take a login item. */

@@ -90,7 +90,7 @@ export class Attendant {
         opened = await openJobStream(session, job.record.delivery.jobId);
         // A bridge shares its queue among its machines.
         opened.stream.bulkWindowBytes = Math.min(streamLimits.bulkWindowBytes, session.windowBytes);
-        if (await this.#work(job, opened)) return;
+        if (await this.#work(job, opened, session)) return;
       } catch (error) {
         const status = error instanceof ApiError ? error.status : undefined;
         if (status === 404 || !session.link.isOpen || job.isFinished) return;
@@ -102,10 +102,10 @@ export class Attendant {
   }
 
   /** Gives whether there is nothing more to do. */
-  async #work(job: TrackedJob, opened: JobStream): Promise<boolean> {
+  async #work(job: TrackedJob, opened: JobStream, session: Session): Promise<boolean> {
     const { files, localFiles } = this.#run.request;
     if (!files || !localFiles) return feedInput(opened, this.#input, job.record.position);
-    await (await import('./transfer.js')).transfer(opened, job, files, localFiles);
+    await (await import('./transfer.js')).transfer(opened, job, files, localFiles, session.isWindows);
     return false;
   }
 

@@ -22,15 +22,15 @@ async function fetchFiles(
   talk: Conversation,
   { path: remote, isDryRun }: FileOrder,
   { paths: [local = ''], layout }: LocalFiles,
-  machineName: string,
+  machine: { name: string; isWindows: boolean },
   listeners: Listeners,
 ): Promise<void> {
-  let path = layout === 'each' ? join(local, machineName) : local;
+  let path = layout === 'each' ? join(local, machine.name) : local;
   if (layout === 'each' && !isDryRun)
     path = await mkdir(path, { recursive: true }).then(() => realpath(path));
   await receiveFiles(talk, {
     place: { path, isFolder: layout !== 'copy' },
-    expectedTop: topNames(belowHome(remote) === '' ? '.' : remote),
+    expectedTop: topNames(belowHome(remote) === '' ? '.' : remote, machine.isWindows),
     isDryRun,
     isPlaceAssumed: layout === 'each' && !existsSync(path),
     label: (full) =>
@@ -45,6 +45,7 @@ export async function transfer(
   job: TrackedJob,
   order: FileOrder,
   local: LocalFiles,
+  isWindows: boolean,
 ): Promise<void> {
   const talk = new Conversation(stream);
   let toldAt = -Infinity;
@@ -63,7 +64,7 @@ export async function transfer(
   try {
     await (order.direction === 'put'
       ? sendFiles(talk, { sources: local.paths, ...listeners })
-      : fetchFiles(talk, order, local, job.record.machineName, listeners));
+      : fetchFiles(talk, order, local, { name: job.record.machineName, isWindows }, listeners));
     await talk.say({ type: 'done' });
     await talk.closed;
   } catch (error) {

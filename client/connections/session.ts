@@ -108,6 +108,10 @@ export class Session {
     return subsystems.jobs.path in this.rights;
   }
 
+  get isWindows(): boolean {
+    return this.about?.system === 'win32';
+  }
+
   /** Only the original lacks durable jobs. */
   get isOriginal(): boolean {
     return !this.hasDurableJobs;

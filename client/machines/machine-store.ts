@@ -4,7 +4,7 @@ import { SysadmError } from '../../protocol/errors.js';
 import { isRemote, LOCAL_MACHINE, type MachineRoute } from '../../protocol/route.js';
 import type { Events } from '../events.js';
 import { byName, checkName, checkTags, MAX_MACHINES } from '../names.js';
-import { flatten, unflatten } from '../routes/flat-machine.js';
+import { asLocal, flatten, unflatten } from '../routes/flat-machine.js';
 import { formatSshTarget, parseSshTarget } from '../ssh-target.js';
 import { Collection } from '../store/collection.js';
 import type { Database } from '../store/database.js';
@@ -21,13 +21,7 @@ const blank: Omit<Machine, 'id' | 'name' | 'route'> = {
   tags: [],
   notify: null,
 };
-const localMachine: Machine = {
-  ...blank,
-  id: LOCAL_MACHINE,
-  name: LOCAL_MACHINE,
-  route: { kind: 'local' },
-  ...(process.platform === 'win32' && { isWindows: true }),
-};
+const localMachine = asLocal({ ...blank, id: LOCAL_MACHINE, name: LOCAL_MACHINE });
 
 export function normalAddress(address: string): string {
   return formatAddress(parseAddress(address));

@@ -1,7 +1,6 @@
 /** Finds, and if need be starts, the server for this computer. */
 import { spawn } from 'node:child_process';
 import { closeSync, mkdirSync, openSync, readFileSync, rmSync } from 'node:fs';
-import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { dial } from '../../link/dial.js';
@@ -13,7 +12,6 @@ import {
 } from '../../protocol/embedded.js';
 import { SysadmError } from '../../protocol/errors.js';
 import { toPlainLine } from '../../protocol/plain-text.js';
-import type { Database } from '../store/database.js';
 
 const IDLE_EXIT_SECONDS = 30;
 const POLL_MS = 10;
@@ -24,14 +22,7 @@ const START_LOG = 'start.log';
 
 /** The server outlives this command and runs the jobs of later ones, so it gets none of this one's own variables. */
 const SESSION_VARIABLES =
-  /^(HOME\w*|USER\w*|LOGNAME|SHELL|PATH|LANG|LC_\w+|TZ|TMPDIR|XDG_\w+|DISPLAY|WAYLAND_DISPLAY|DBUS_SESSION_BUS_ADDRESS|SSH_AUTH_SOCK|SystemRoot|SystemDrive|windir|ComSpec|PATHEXT|TE?MP|(LOCAL)?APPDATA|(Common)?Program(Data|Files.*|W6432)|ALLUSERSPROFILE|PUBLIC|COMPUTERNAME|OS|PROCESSOR_\w+|NUMBER_OF_PROCESSORS|PSModulePath|OneDrive)$/i;
-
-/** Where several computers share one profile, each has a server of its own. The first keeps the usual folder. */
-export function embeddedFolder(home: string, database: Database): string {
-  const computer = hostname();
-  const isFirst = !database.isOnNetwork || database.ensureSetting('first-computer', computer) === computer;
-  return join(home, isFirst ? 'server' : `server-${encodeURIComponent(computer)}`);
-}
+  /^(HOME\w*|USER\w*|LOGNAME|SHELL|PATH|LANG|LC_\w+|TZ|TMPDIR|XDG_\w+|DISPLAY|WAYLAND_DISPLAY|DBUS_SESSION_BUS_ADDRESS|SSH_AUTH_SOCK|SystemRoot|SystemDrive|windir|ComSpec|PATHEXT|TE?MP|(LOCAL)?APPDATA|(Common)?Program(Data|Files.*|W6432)|ALLUSERSPROFILE|PUBLIC|COMPUTERNAME|OS|PROCESSOR_\w+|NUMBER_OF_PROCESSORS|PSModulePath|OneDrive|NoDefaultCurrentDirectoryInExePath)$/i;
 
 export function launchIdleExitingServer(dataDir: string): void {
   mkdirSync(dataDir, { recursive: true, mode: 0o700 });

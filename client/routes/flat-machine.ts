@@ -29,10 +29,15 @@ export function flatten(machine: Machine): FlatMachine {
   return { id, name, address: addressOf(machine), bridgeId: bridgeOf(machine), ...rest };
 }
 
+/** What system it is comes from this process, whichever stored it. */
+export function asLocal({ isWindows: _stored, ...machine }: Omit<Machine, 'route'>): Machine {
+  return { ...machine, route: { kind: 'local' }, ...(process.platform === 'win32' && { isWindows: true }) };
+}
+
 export function unflatten({ address, bridgeId, via, system = false, ...machine }: FlatMachine): Machine {
+  if (machine.id === LOCAL_MACHINE) return asLocal(machine);
   let route: MachineRoute;
-  if (machine.id === LOCAL_MACHINE) route = { kind: 'local' };
-  else if (bridgeId) route = { kind: 'bridge', bridgeId };
+  if (bridgeId) route = { kind: 'bridge', bridgeId };
   else if (via === 'ssh' && machine.sshTarget)
     route = { kind: 'ssh', target: machine.sshTarget, system, address: address ?? '' };
   else route = { kind: 'direct', address: address ?? '' };

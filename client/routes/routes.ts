@@ -76,7 +76,7 @@ export class Routes {
       const isFirstSight = known.hostname === undefined;
       const isAssumed = (known.isAssumed || isFirstSight) && session.hostname !== name;
       knownHosts.remember(machine, { ...hostOf(session), isAssumed: isAssumed || undefined });
-      const isWindows = session.about?.system === 'win32' || undefined;
+      const isWindows = session.isWindows || undefined;
       if (isWindows !== machine.isWindows) this.#parts.store.update(machine.id, { isWindows });
     } catch (error) {
       // A full disk here must not keep results from being fetched.

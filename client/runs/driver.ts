@@ -1,3 +1,4 @@
+import { LOCAL_MACHINE } from '../../protocol/route.js';
 import type { StartOptions, SudoAsker } from '../api.js';
 import { Attendant } from '../attend/attendant.js';
 import { InputSpool } from '../attend/input-spool.js';
@@ -28,6 +29,8 @@ const REMOVED = 'The machine was removed.';
 
 interface Parts {
   home: string;
+  /** See `computerMark`. */
+  computer: string;
   database: Database;
   events: Events;
   machines: MachineStore;
@@ -68,7 +71,7 @@ export class Driver {
 
   constructor(parts: Parts) {
     this.#parts = parts;
-    this.#ownership = new Ownership(parts.home);
+    this.#ownership = new Ownership(parts.home, parts.computer);
     this.#jobPrefix = parts.database.ensureSetting('job-prefix', `sysadm-${newId()}-`);
     this.#recorder = new Recorder({
       ...parts,
@@ -109,6 +112,9 @@ export class Driver {
     const { store } = this.#parts;
     for (const { id, owner } of store.running()) {
       if ((onlyId && id !== onlyId) || !this.#ownership.isGone(owner)) continue;
+      // Only the computer that began it can reach its own server.
+      const isLocal = (): boolean => store.load(store.summary(id)).request.machineIds.includes(LOCAL_MACHINE);
+      if (!this.#ownership.isOfThisComputer(owner) && isLocal()) continue;
       const stopLevel = store.claim(id, owner, this.#ownership.take());
       if (stopLevel === undefined) continue;
       const run = this.#activate(store.load(store.summary(id)));
@@ -172,7 +178,7 @@ export class Driver {
   }
 
   #foreignWatch(machineId: string): ForeignWatch {
-    const setting = `machine/${machineId}/cursor`;
+    const setting = `machine/${machineId}/cursor${machineId === LOCAL_MACHINE ? this.#parts.computer : ''}`;
     return {
       record: (job) => this.#recordForeign(machineId, job),
       cursor: () => this.#parts.database.setting<Cursor>(setting),

@@ -25,11 +25,13 @@ function lock(path: string): () => void {
  * way to a lock that works on every system.
  */
 export class Ownership {
-  readonly id = newId();
+  readonly id: string;
+  readonly #computer: string;
   readonly #folder: string;
   #unlock: (() => void) | undefined;
 
-  constructor(home: string) {
+  constructor(home: string, computer: string) {
+    [this.id, this.#computer] = [newId() + computer, computer];
     this.#folder = join(home, 'drivers');
   }
 
@@ -42,6 +44,10 @@ export class Ownership {
       throw new SysadmError('storage', `Cannot use ${this.#folder}: ${errorMessage(error)}.`);
     }
     return this.id;
+  }
+
+  isOfThisComputer(owner: string): boolean {
+    return owner.replace(/^[^@]*/, '') === this.#computer;
   }
 
   isGone(owner: string): boolean {

@@ -25,7 +25,7 @@ export interface Disks {
 
 const realDisks: Disks = { kindOf: (path) => statfsSync(path).type >>> 0, realPath: realpathSync.native };
 
-/** Whether another computer may be using this folder. A wrong yes costs only speed. */
+/** Whether another computer may be using this folder. */
 export function isOnNetwork(
   folder: string,
   system: NodeJS.Platform = process.platform,

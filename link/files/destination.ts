@@ -10,6 +10,9 @@ const UNSAFE_NAME =
     ? /^$|[\0/\\:*?"<>|]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/i
     : /^\.{0,2}$|[\0/]/;
 
+/** As their disks usually do. */
+const IGNORES_CASE = process.platform === 'win32' || process.platform === 'darwin';
+
 /** Where a transfer goes. It is settled once, since a folder that the transfer makes would change its meaning. */
 export interface Place {
   path: string;
@@ -37,6 +40,7 @@ export class Destination {
   readonly #expectedTop: string[] | undefined;
   /** Those that this transfer has found or made to be real folders, and those that it could not. */
   readonly #folders = new Map<string, 'usable' | 'failed'>();
+  readonly #foldedNames = new Set<string>();
   #top: string[] | undefined;
 
   constructor(place: Place, expectedTop: string[] | undefined) {
@@ -60,6 +64,11 @@ export class Destination {
       throw misbehaviour(`It offered ${JSON.stringify(names.join('/').slice(0, 200))} in what is no folder.`);
     if (parent === 'failed') return;
     if (within.some((name) => UNSAFE_NAME.test(name))) throw new Error('its name is not allowed here');
+    if (IGNORES_CASE && kind !== 'folder') {
+      const { size } = this.#foldedNames;
+      if (this.#foldedNames.add(names.join('/').normalize().toLowerCase()).size === size)
+        throw new Error('here its name is the same as that of an earlier file');
+    }
     return within.length > 0 ? join(this.#place.path, ...within) : this.#place.path;
   }
 

@@ -4,6 +4,7 @@ import { constants, type Stats } from 'node:fs';
 import { lstat, open, readdir, rename, rm, type FileHandle } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { errorCode } from '../../protocol/errors.js';
+import { moveIntoPlace } from '../move-into-place.js';
 import { digestOf, openPlain } from './file-work.js';
 
 /** Flushing as it goes leaves little to wait for at the end. */
@@ -127,7 +128,7 @@ export class Draft {
     await this.#flushing;
     await this.#file.sync();
     await this.#file.close();
-    await rename(this.#path, this.#target);
+    await (process.platform === 'win32' ? moveIntoPlace : rename)(this.#path, this.#target);
   }
 
   /** What is kept can be resumed. */

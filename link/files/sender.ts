@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { lstat, readdir, readlink, realpath, type FileHandle } from 'node:fs/promises';
-import { basename, join } from 'node:path';
+import { join, posix, win32 } from 'node:path';
 import { SysadmError } from '../../protocol/errors.js';
 import {
   ENTRIES_AT_ONCE,
@@ -28,8 +28,8 @@ interface Found {
 }
 
 /** What a source is called where it arrives: nothing for `folder/.`, whose contents are meant. */
-export function topNames(source: string): string[] {
-  const name = basename(source);
+export function topNames(source: string, isOnWindows: boolean = process.platform === 'win32'): string[] {
+  const name = (isOnWindows ? win32 : posix).basename(source);
   return ['', '.', '..'].includes(name) ? [] : [name];
 }
 

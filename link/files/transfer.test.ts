@@ -20,7 +20,7 @@ import { linuxTest, unixTest } from '../../test/support/systems.js';
 import { Conversation } from './conversation.js';
 import { placeFor } from './destination.js';
 import { receiveFiles } from './receiver.js';
-import { sendFiles } from './sender.js';
+import { sendFiles, topNames } from './sender.js';
 
 const tree = (folder) =>
   readdirSync(folder, { recursive: true })
@@ -121,6 +121,11 @@ test('whatever a machine offers, nothing is written outside what was asked for',
     { examples: examples.map((entries) => [entries]) },
   );
   expect(written).toBeGreaterThan(5);
+});
+
+test('a source is named by the rules of the machine that has it', () => {
+  expect(topNames('C:\\logs\\a.txt', true)).toEqual(['a.txt']);
+  expect(topNames('/logs/a\\b', false)).toEqual(['a\\b']);
 });
 
 test('a file that does not have its hash replaces nothing', async () => {

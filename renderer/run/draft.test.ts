@@ -17,7 +17,8 @@ test('a line is split by the rules of the machines that will run it', () => {
     jobOf(text, {}, shell, wordRulesOf(machines)).steps[0];
   expect(stepOn([windows])).toEqual({ shell: line });
   expect(stepOn([windows], false)).toEqual({ argv: ['robocopy', 'C:\\a', 'D:\\b'] });
-  expect(stepOn([linux])).toEqual({ argv: ['robocopy', 'C:a', 'D:b'] });
+  expect(stepOn([linux], null, 'touch a\\ b')).toEqual({ argv: ['touch', 'a b'] });
+  expect(stepOn([])).toEqual({ shell: line });
   expect(stepOn([windows, linux])).toEqual({ shell: line });
   expect(() => stepOn([windows, linux], false)).toThrow('Windows would split this line in another way');
   expect(stepOn([windows, linux], false, 'git log "a b"')).toEqual({ argv: ['git', 'log', 'a b'] });

@@ -2,7 +2,7 @@
 import type { Machine, RunRequest } from '../../client/types.js';
 import { SysadmError } from '../../protocol/errors.js';
 import { DEFAULT_TERMINAL, formatStep, jobLimits, type Step } from '../../protocol/jobs.js';
-import { parseTypedCommand, quoteForShell } from '../../protocol/shell-words.js';
+import { parseTypedCommand, quoteForShell, type TypedCommand } from '../../protocol/shell-words.js';
 import { formatWindowsArgv, splitWindowsLine } from '../../protocol/windows-words.js';
 
 export interface StepDraft {
@@ -51,9 +51,14 @@ export function wordRulesOf(machines: readonly Pick<Machine, 'isWindows'>[]): Wo
   return machines.every(({ isWindows }) => isWindows) ? 'windows' : 'both';
 }
 
+/** A machine may be Windows before it is known to be, as for a saved command whose tag has no machine yet. */
+export function shellFeatureOf(text: string): TypedCommand['shellFeature'] | 'drive' {
+  return parseTypedCommand(text).shellFeature ?? (/(^|[\s"=:])[a-z]:\\/i.test(text) ? 'drive' : null);
+}
+
 /** With Windows among them, the line goes as it was typed, and each machine's shell reads it in its own way. */
 export function usesShell({ text, shell }: StepDraft, rules: WordRules): boolean {
-  return shell ?? (rules !== 'posix' || parseTypedCommand(text).shellFeature !== null);
+  return shell ?? (rules !== 'posix' || shellFeatureOf(text) !== null);
 }
 
 export function toStepDraft(step: Step, rules: WordRules): StepDraft {

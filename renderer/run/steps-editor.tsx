@@ -1,9 +1,8 @@
 import { X } from 'lucide-react';
 import { useId, type KeyboardEvent, type ReactNode } from 'react';
-import { parseTypedCommand } from '../../protocol/shell-words.js';
 import { IconButton } from '../ui/button.js';
 import { Switch } from '../ui/fields.js';
-import { isScript, usesShell, type StepDraft, type WordRules } from './draft.js';
+import { isScript, shellFeatureOf, usesShell, type StepDraft, type WordRules } from './draft.js';
 
 const featureNames = {
   pipe: 'pipe',
@@ -11,6 +10,7 @@ const featureNames = {
   variable: 'variable',
   glob: 'wildcard',
   operator: 'shell syntax',
+  drive: 'Windows path',
 };
 
 const windowsNotes = {
@@ -23,12 +23,14 @@ function shellNote(step: StepDraft, rules: WordRules): string {
     return usesShell(step, rules)
       ? windowsNotes[rules]
       : 'Shell is off, so the words are passed on as plain text.';
-  const { shellFeature } = parseTypedCommand(step.text);
+  const shellFeature = shellFeatureOf(step.text);
   if (!shellFeature) return '';
   const feature = featureNames[shellFeature];
   return usesShell(step, rules)
     ? `Runs in the machine's shell, because of the ${feature}.`
-    : `Shell is off, so the ${feature} is passed on as plain text.`;
+    : shellFeature === 'drive'
+      ? 'Shell is off, so a backslash needs single quotes around it.'
+      : `Shell is off, so the ${feature} is passed on as plain text.`;
 }
 
 interface StepFieldProps {

@@ -58,7 +58,12 @@ test.runIf(canMakeNamespaces && existsSync('/dev/fuse'))(
       });
     for (const computer of ['desk', 'laptop'])
       expect(await on(computer, 'run', '--', 'hostname')).toMatchObject({ code: 0, stdout: `${computer}\n` });
-    expect([keepsWal(), servers()]).toEqual([false, ['server', 'server-laptop']]);
+    expect([keepsWal(), servers()]).toEqual([false, ['server', 'server@laptop']]);
+    const gate = createGate();
+    const { stdout } = await on('laptop', 'run', '--detach', '--shell', '--', `${gate.wait}; echo done`);
+    gate.open();
+    await on('desk', 'job', 'show', stdout.trim());
+    expect(await on('laptop', 'job', 'follow', stdout.trim())).toMatchObject({ code: 0, stdout: 'done\n' });
     expect((await on('desk', 'saved', 'list')).stdout).toContain('kept');
   },
 );

@@ -1,6 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { openSqlite } from '../../client/store/sqlite.js';
 import { toJob, toOptionsDraft, wordRulesOf } from '../../renderer/run/draft.js';
 import { finish } from '../support/profile.js';
 import { scratchFolder } from '../support/scratch.js';
@@ -47,13 +48,22 @@ test('built-ins and batch files are found, and arguments arrive as they were giv
   // Wine's cmd prints the comment that npm.cmd starts with.
   expect(await printed('npm', '-v')).toMatch(/^\d+\.\d+\.\d+$/m);
   expect(await printed('echo', 'a  & b', 'a%20b%20c')).toBe('a  & b a%20b%20c');
-  expect(JSON.parse(await printed('args', ...AWKWARD))).toEqual(AWKWARD);
+  for (const words of [AWKWARD, AWKWARD.filter((word) => !word.includes('^'))])
+    expect(JSON.parse(await printed('args', ...words))).toEqual(words);
+  writeFileSync(join(cwd, 'fails.cmd'), '@if 1==1 (\r\nexit /b 4\r\necho no\r\n)\r\n');
+  expect((await sysadm(['run', '--', 'fails'], { cwd })).code).toBe(4);
   expect(JSON.parse(await printed('node', 'args.cjs', ...AWKWARD, '%TEMP%'))).toEqual([...AWKWARD, '%TEMP%']);
 });
 
 test('a line typed in the window means what it does in cmd', async () => {
-  const [client, cwd] = [windowsProfile().open(), workFolder()];
-  const rules = wordRulesOf([client.machines.get('local')]);
+  const [profile, cwd] = [windowsProfile(), workFolder()];
+  const client = profile.open();
+  client.machines.update('local', { tags: ['mine'] });
+  const stored = openSqlite(join(client.home, 'profile.db'));
+  // As the first release stores it.
+  stored.exec("UPDATE machines SET json = json_remove(json, '$.isWindows')");
+  stored.close();
+  const rules = wordRulesOf([profile.open().machines.get('local')]);
   async function printed(text, shell = null) {
     const job = toJob([{ text, shell }], toOptionsDraft({ cwd }), rules);
     return (await finish(client, client.runs.start({ ...job, machineIds: ['local'] }))).result.output.trim();

@@ -122,6 +122,21 @@ test.runIf(linux)('a Linux server gets exact arguments, a script and a usable fo
   mkdirSync(join(cwd, 'site', 'inner'), { recursive: true });
   writeFileSync(join(cwd, 'site', 'inner', 'a.txt'), 'a');
   await printed('put', 'site', linux.folder, ...on);
+  await printed(
+    'run',
+    ...on,
+    '--cwd',
+    linux.folder,
+    '--shell',
+    '--',
+    'mkdir -p twins; cd twins; echo 1 > A; echo 2 > a',
+  );
+  const twins = await sysadm(['get', `${linux.folder}/twins`, 'twins', ...on], { cwd });
+  expect(twins).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining('the same as that of an earlier file'),
+  });
+  expect(readFileSync(join(cwd, 'twins', 'A'), 'utf8')).toBe('1\n');
   const compare =
     'mkdir -p made; touch made/a; stat -c %a site/inner made site/inner/a.txt made/a | uniq | wc -l';
   expect(await printed('run', ...on, '--cwd', linux.folder, '--shell', '--', compare)).toBe('2\n');

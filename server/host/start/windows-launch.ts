@@ -46,7 +46,8 @@ async function findProgram(launch: Launch): Promise<string> {
 
 function shellLaunch(line: string, { cwd, env }: Omit<Launch, 'argv'>): Launch {
   // Either way it would go on, and do something else.
-  if (/[\r\n]/.test(line.trim())) throw new Error('cmd.exe runs only the first line. Join them with &&');
+  if (/[\r\n]/.test(line.trim()))
+    throw new Error('cmd.exe runs only the first line. Make each a step, or put them in a batch file');
   if (/^[\\/]{2}/.test(cwd))
     throw new Error('cmd.exe cannot work in a network folder. Give another with --cwd, or map a drive');
   const switches = ['/d', '/e:on', '/v:off', '/s', '/c'];
@@ -63,12 +64,19 @@ function variableIn(line: string, env: NodeJS.ProcessEnv): string | undefined {
   return names.find((name) => known.has(name.toUpperCase()) || OWN_VARIABLE.test(name));
 }
 
-function throughShell([program = '', ...words]: string[], launch: Launch): Launch {
-  if (words.some((word) => /[\r\n]/.test(word))) throw new Error('cmd.exe cannot pass on a line break');
+function lineFor([program = '', ...words]: string[]): string {
   // echo would print the quotes.
-  const line = /^echo$/i.test(program)
-    ? `echo ${words.join(' ').replace(/[\^&|<>()"]/g, '^$&')}`
-    : formatWindowsArgv([program, ...words]);
+  if (/^echo$/i.test(program)) return `echo ${words.join(' ').replace(/[\^&|<>()"]/g, '^$&')}`;
+  // start would take a quoted word for its window's title.
+  if (/^start$/i.test(program) && words[0] !== '') return formatWindowsArgv([program, '', ...words]);
+  const line = formatWindowsArgv([program, ...words]);
+  // Without call, cmd.exe loses the code of an `exit /b` within a block. But call reads these a second time.
+  return /\.(bat|cmd)$/i.test(program) && !/[%^]|\/\?/.test(line) ? `call ${line}` : line;
+}
+
+function throughShell(argv: string[], launch: Launch): Launch {
+  if (argv.some((word) => /[\r\n]/.test(word))) throw new Error('cmd.exe cannot pass on a line break');
+  const line = lineFor(argv);
   const name = variableIn(line, launch.env);
   if (name)
     throw new Error(`cmd.exe would replace %${name}% in its arguments. If you mean that, use the shell`);
