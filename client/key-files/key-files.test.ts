@@ -6,9 +6,11 @@ import { join } from 'node:path';
 import { buildSync } from 'esbuild';
 import fc from 'fast-check';
 import forge from 'node-forge';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect } from 'vitest';
 import { findElectronRuntime } from '../../build/electron-runtime.js';
 import { SysadmError } from '../../protocol/errors.js';
+// They need OpenSSL 3's own command.
+import { linuxTest as test } from '../../test/support/systems.js';
 import { readKeyFile } from './read-key-file.js';
 import { writeKeyFile } from './write-key-file.js';
 

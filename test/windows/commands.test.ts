@@ -48,8 +48,7 @@ test('built-ins and batch files are found, and arguments arrive as they were giv
   // Wine's cmd prints the comment that npm.cmd starts with.
   expect(await printed('npm', '-v')).toMatch(/^\d+\.\d+\.\d+$/m);
   expect(await printed('echo', 'a  & b', 'a%20b%20c')).toBe('a  & b a%20b%20c');
-  for (const words of [AWKWARD, AWKWARD.filter((word) => !word.includes('^'))])
-    expect(JSON.parse(await printed('args', ...words))).toEqual(words);
+  expect(JSON.parse(await printed('args', ...AWKWARD))).toEqual(AWKWARD);
   writeFileSync(join(cwd, 'fails.cmd'), '@if 1==1 (\r\nexit /b 4\r\necho no\r\n)\r\n');
   expect((await sysadm(['run', '--', 'fails'], { cwd })).code).toBe(4);
   expect(JSON.parse(await printed('node', 'args.cjs', ...AWKWARD, '%TEMP%'))).toEqual([...AWKWARD, '%TEMP%']);

@@ -70,8 +70,8 @@ function lineFor([program = '', ...words]: string[]): string {
   // start would take a quoted word for its window's title.
   if (/^start$/i.test(program) && words[0] !== '') return formatWindowsArgv([program, '', ...words]);
   const line = formatWindowsArgv([program, ...words]);
-  // Without call, cmd.exe loses the code of an `exit /b` within a block. But call reads these a second time.
-  return /\.(bat|cmd)$/i.test(program) && !/[%^]|\/\?/.test(line) ? `call ${line}` : line;
+  // By itself cmd.exe loses the code of an `exit /b` within a block. The caret puts off reading it until then.
+  return /\.(bat|cmd)$/i.test(program) ? `${line} & call exit %^errorlevel%` : line;
 }
 
 function throughShell(argv: string[], launch: Launch): Launch {
