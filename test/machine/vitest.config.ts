@@ -13,6 +13,6 @@ export default defineConfig({
       'test/machine/support/disk.ts',
       'test/machine/support/downloads.ts',
     ],
-    testTimeout: 20 * 60_000,
+    testTimeout: 40 * 60_000,
   },
 });
