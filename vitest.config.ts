@@ -9,7 +9,7 @@ const shared = {
   expect: { poll: { timeout: 60_000, interval: 25 } },
 };
 
-const { include, exclude } = testPlan();
+const { include, exclude, withoutKoffi = [] } = testPlan();
 
 export default defineConfig({
   test: {
@@ -41,7 +41,7 @@ export default defineConfig({
         test: {
           ...shared,
           name: 'without koffi',
-          include: process.platform === 'linux' ? ['test/conformance/{dispatcher,job*}.test.ts'] : [],
+          include: withoutKoffi,
           env: { SYSADM_TEST_WITHOUT_KOFFI: '1' },
         },
       },

@@ -4,6 +4,7 @@
 export const overSsh = [
   'test/install/{accounts,doctor,runtime,ssh-route}.test.ts',
   'test/desktop/enroll.test.ts',
+  'test/release/enrolled.test.ts',
 ];
 
 /** With commands of their own. */
@@ -28,20 +29,22 @@ const onUnix = [
 export interface TestPlan {
   include: string[];
   exclude: string[];
+  /** These run a second time, on a server without that module. */
+  withoutKoffi?: string[];
   /** What the other files need, and this system lacks. */
   lacks: string;
 }
 
 export function testPlan(system: NodeJS.Platform = process.platform): TestPlan {
   const linuxOnly = "Linux's /proc, namespaces, terminals, systemd or desktop";
-  // Electron has a Node of its own, so `npm run test:nodes` leaves these out.
-  const desktop = process.env.SYSADM_TEST_NO_DESKTOP
-    ? ['test/desktop/**', 'test/release/desktop.test.ts']
-    : [];
+  // `npm run test:nodes` leaves out Electron, which has a Node of its own, and so has time for more of the rest.
+  const isForNodes = Boolean(process.env.SYSADM_TEST_NO_DESKTOP);
+  const desktop = isForNodes ? ['test/desktop/**', 'test/release/desktop.test.ts'] : [];
   if (system === 'linux')
     return {
       include: ['test/**/*.test.ts'],
       exclude: [...slowSuites, ...desktop, 'test/windows/**'],
+      withoutKoffi: [`test/conformance/${isForNodes ? '{dispatcher,job*}' : 'job-cases'}.test.ts`],
       lacks: 'Windows',
     };
   if (system === 'win32')
