@@ -1,5 +1,3 @@
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { LOCAL_MACHINE } from '../protocol/route.js';
 import { Events } from './events.js';
 import { MachineStore } from './machines/machine-store.js';
@@ -12,7 +10,7 @@ export const NO_NAMES: ProfileNames = { machine: [LOCAL_MACHINE], tag: [], bridg
 
 /** What things are called in a profile. Unlike a client, this makes no profile, and takes up none of its work. */
 export function readProfileNames(home: string, onDamaged: (notice: string) => void): ProfileNames {
-  if (!existsSync(join(home, 'profile.db'))) return NO_NAMES;
+  if (!Database.existsIn(home)) return NO_NAMES;
   const database = Database.open(home, onDamaged);
   const namesIn = (table: string, topic: Topic): string[] =>
     [...new Collection<{ name: string }>(database, table, topic, () => {}).items.values()].map(

@@ -31,6 +31,10 @@ export class Database {
   readonly #keepsWal: boolean = false;
   #isOpen = true;
 
+  static existsIn(home: string): boolean {
+    return existsSync(join(home, FILE_NAME));
+  }
+
   /** A file that is no database is set aside, never deleted, and `onDamaged` says so. */
   static open(home: string, onDamaged: (notice: string) => void): Database {
     const path = join(home, FILE_NAME);
